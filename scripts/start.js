@@ -1,0 +1,15 @@
+// `npm start` runs a short comparison; `npm start -- ARGS` is `heapbench ARGS`.
+const tour = [
+  'run',
+  ...[
+    'churn-64b',
+    'log-uniform',
+    'producer-consumer',
+    'swiss-cheese-small',
+    'basics',
+    'double-free-small',
+  ].flatMap((id) => ['-c', id]),
+];
+
+if (process.argv.length === 2) process.argv.push(...tour);
+await import('../dist/src/cli/main.js');

@@ -1,0 +1,4 @@
+import type { Command } from 'commander';
+
+/** Each command adds itself to the program, in the order that `--help` shows. */
+export const commands: readonly ((program: Command) => void)[] = [];

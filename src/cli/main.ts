@@ -1,0 +1,34 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { errorCode, InputError } from '../support/errors.ts';
+import { version } from '../support/version.ts';
+import { commands } from './commands.ts';
+
+const EXIT_BAD_INPUT = 2;
+
+// A reader that has seen enough (`| head`) must not cost the run its saved report.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error) => {
+    if (errorCode(error) !== 'EPIPE') throw error;
+  });
+}
+
+const program = new Command('heapbench')
+  .description('Test, measure and compare memory allocators.')
+  .version(version)
+  .enablePositionalOptions()
+  .exitOverride();
+for (const register of commands) register(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT_BAD_INPUT;
+  } else {
+    // Exit 1 would blame an allocator, so our own faults exit 2 as well.
+    const fault = error instanceof Error ? error.stack : error;
+    console.error(`heapbench: ${error instanceof InputError ? error.message : `internal error: ${fault}`}`);
+    process.exitCode = EXIT_BAD_INPUT;
+  }
+}
