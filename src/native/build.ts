@@ -1,0 +1,41 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { packageRoot } from '../support/paths.ts';
+import { cached } from './cache.ts';
+import { compile, findCompiler } from './compiler.ts';
+
+export const INCLUDE_FOLDER = join(packageRoot, 'allocators/include');
+
+/** For heapbench's own C. A newer compiler's new warning must not stop a user, so only tests make them errors. */
+export function ownFlags(): string[] {
+  const warnings = process.env.HEAPBENCH_WERROR ? ['-Wall', '-Wextra', '-Werror'] : [];
+  return ['-std=gnu11', '-D_GNU_SOURCE', ...warnings];
+}
+
+export function filesIn(folder: string, ending: string): string[] {
+  return readdirSync(folder)
+    .filter((name) => name.endsWith(ending))
+    .sort()
+    .map((name) => join(folder, name));
+}
+
+export interface NativeBuild {
+  /** The output's file name. */
+  readonly name: string;
+  readonly sources: readonly string[];
+  /** After the sources on the command line, so they may name libraries. */
+  readonly flags?: readonly string[];
+}
+
+/** Builds a program or library of heapbench's own C, once for each content, and gives its path. */
+export async function buildNative({ name, sources, flags = [] }: NativeBuild): Promise<string> {
+  const folders = new Set([INCLUDE_FOLDER, ...sources.map((source) => dirname(source))]);
+  const inputs = [...sources, ...[...folders].flatMap((folder) => filesIn(folder, '.h'))];
+  // Without -fno-builtin, compilers delete malloc/free pairs.
+  const allFlags = [...ownFlags(), '-O2', '-g', '-fno-builtin', '-pthread', ...flags];
+  const key = [(await findCompiler()).identity, ...allFlags, ...inputs.map((path) => readFileSync(path))];
+  const folder = await cached(name, key, async (draft) => {
+    await compile('c', [`-I${INCLUDE_FOLDER}`, ...sources, ...allFlags, '-o', join(draft, name)], name);
+  });
+  return join(folder, name);
+}

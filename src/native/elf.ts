@@ -1,0 +1,83 @@
+import { readFileSync, statSync } from 'node:fs';
+import { causeOf, InputError } from '../support/errors.ts';
+import { formatBytes, GiB } from '../support/units.ts';
+
+/** What heapbench needs to know of a 64-bit little-endian ELF file. */
+export interface Elf {
+  readonly type: 'object' | 'executable' | 'shared' | 'other';
+  /** Whether it is for this machine's processor. */
+  readonly native: boolean;
+  /** Whether it names a dynamic linker. A program that doesn't is static. */
+  readonly hasInterpreter: boolean;
+  readonly usesThreadLocals: boolean;
+  /** Functions that other files can call: from the dynamic symbols, or an object's global ones. */
+  readonly functions: ReadonlySet<string>;
+  /** Symbols that it takes from other files. */
+  readonly imports: ReadonlySet<string>;
+}
+
+const MAX_BYTES = GiB;
+const MACHINES: Readonly<Record<string, number>> = {
+  x64: 62,
+  arm64: 183,
+  ppc64: 21,
+  riscv64: 243,
+  loong64: 258,
+};
+const TYPES = ['other', 'object', 'executable', 'shared'] as const;
+const SECTION = { symbols: 2, dynamicSymbols: 11 };
+const SEGMENT_INTERPRETER = 3;
+const SECTION_FLAG_TLS = 0x400;
+const SYMBOL_BYTES = 24;
+/** No type (assembly), function, indirect function. */
+const CALLABLE_SYMBOL_TYPES = [0, 2, 10];
+
+function parse(file: Buffer): Elf {
+  const u64 = (offset: number): number => Number(file.readBigUInt64LE(offset));
+  const table = (start: number, entryBytes: number, count: number): number[] =>
+    Array.from({ length: count }, (_, index) => start + index * entryBytes);
+  const type = TYPES[file.readUInt16LE(16)] ?? 'other';
+  const segments = table(u64(32), file.readUInt16LE(54), file.readUInt16LE(56));
+  const sections = table(u64(40), file.readUInt16LE(58), file.readUInt16LE(60));
+  const wanted = type === 'object' ? SECTION.symbols : SECTION.dynamicSymbols;
+  const symbols = sections.find((section) => file.readUInt32LE(section + 4) === wanted);
+
+  const functions = new Set<string>();
+  const imports = new Set<string>();
+  if (symbols !== undefined) {
+    const names = u64((sections[file.readUInt32LE(symbols + 40)] ?? file.length) + 24);
+    const end = u64(symbols + 24) + u64(symbols + 32);
+    for (let symbol = u64(symbols + 24); symbol < end; symbol += SYMBOL_BYTES) {
+      const info = file.readUInt8(symbol + 4);
+      if (info >> 4 === 0) continue;
+      const start = names + file.readUInt32LE(symbol);
+      const name = file.toString('latin1', start, file.indexOf(0, start));
+      if (file.readUInt16LE(symbol + 6) === 0) imports.add(name);
+      else if (CALLABLE_SYMBOL_TYPES.includes(info & 0xf)) functions.add(name);
+    }
+  }
+  return {
+    type,
+    native: file.readUInt16LE(18) === MACHINES[process.arch],
+    hasInterpreter: segments.some((segment) => file.readUInt32LE(segment) === SEGMENT_INTERPRETER),
+    usesThreadLocals: sections.some((section) => file.readUInt32LE(section + 8) & SECTION_FLAG_TLS),
+    functions,
+    imports,
+  };
+}
+
+/** Gives nothing for a file that isn't ELF at all, such as a script. */
+export function readElf(path: string): Elf | undefined {
+  try {
+    const stats = statSync(path);
+    if (!stats.isFile()) throw new Error('it is not a regular file');
+    if (stats.size > MAX_BYTES) throw new Error(`it is over the limit of ${formatBytes(MAX_BYTES)}`);
+    const file = readFileSync(path);
+    if (file.toString('latin1', 0, 4) !== '\x7fELF') return undefined;
+    if (file[4] !== 2 || file[5] !== 1) throw new Error('it is not a 64-bit little-endian binary');
+    return parse(file);
+  } catch (error) {
+    const cause = error instanceof RangeError ? 'it is damaged or cut short' : causeOf(error);
+    throw new InputError(`cannot read ${path}: ${cause}`);
+  }
+}

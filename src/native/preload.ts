@@ -1,0 +1,22 @@
+import { symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { errorCode } from '../support/errors.ts';
+import { hashOf } from '../support/hash.ts';
+import { privateTempFolder } from './cache.ts';
+
+/** The variables that preload a library, given by absolute path, in front of `existing` preloads. */
+export function preloadEnvironment(library: string, existing = ''): Record<string, string> {
+  const before = (path: string): string => `${path} ${existing}`.trim();
+  if (!/[\s:$]/.test(library)) return { LD_PRELOAD: before(library) };
+
+  // LD_PRELOAD splits on spaces and colons and has no quoting, so go through a link.
+  const link = join(privateTempFolder(), `preload-${hashOf([library]).slice(0, 24)}.so`);
+  try {
+    symlinkSync(library, link);
+  } catch (error) {
+    if (errorCode(error) !== 'EEXIST') throw error;
+  }
+  // Through the link, $ORIGIN no longer finds the library's neighbours.
+  const searchPath = [process.env.LD_LIBRARY_PATH, dirname(library)].filter(Boolean).join(':');
+  return { LD_PRELOAD: before(link), LD_LIBRARY_PATH: searchPath };
+}

@@ -1,0 +1,64 @@
+import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
+
+const running = new Set<ChildProcess>();
+
+/** Kills a child from `spawnGroup` and everything that it started. */
+export function killGroup(child: ChildProcess): void {
+  if (child.pid === undefined || !running.has(child)) return;
+  try {
+    process.kill(-child.pid, 'SIGKILL');
+  } catch {
+    // The whole group has gone already.
+  }
+}
+
+process.on('exit', () => running.forEach(killGroup));
+
+/** Starts a child in a process group of its own, which outlives neither the child nor this process. */
+export function spawnGroup(command: string, args: readonly string[], options: SpawnOptions): ChildProcess {
+  const child = spawn(command, args, { ...options, detached: true });
+  running.add(child);
+  const forget = (): void => {
+    killGroup(child);
+    running.delete(child);
+  };
+  return child.once('exit', forget).once('error', forget);
+}
+
+export interface ToolResult {
+  readonly ok: boolean;
+  readonly stdout: string;
+  /** Also says why, when the tool could not start or ran out of time. */
+  readonly stderr: string;
+}
+
+/** Runs a tool such as the compiler to its end. It never rejects. */
+export function runTool(
+  [command = '', ...args]: readonly string[],
+  { timeoutMs = 600_000, ...options }: Pick<SpawnOptions, 'cwd' | 'env'> & { timeoutMs?: number } = {},
+): Promise<ToolResult> {
+  return new Promise((resolve) => {
+    const child = spawnGroup(command, args, { ...options, stdio: ['ignore', 'pipe', 'pipe'] });
+    let stdout = '';
+    let stderr = '';
+    child.stdout?.setEncoding('utf8').on('data', (text: string) => {
+      stdout += text;
+    });
+    child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      stderr += text;
+    });
+    const timer = setTimeout(() => {
+      stderr += `\n${command} was stopped after ${timeoutMs / 1000} s`;
+      killGroup(child);
+    }, timeoutMs);
+    const finish = (ok: boolean): void => {
+      clearTimeout(timer);
+      resolve({ ok, stdout, stderr });
+    };
+    child.on('close', (code) => finish(code === 0));
+    child.on('error', (error) => {
+      stderr += error.message;
+      finish(false);
+    });
+  });
+}

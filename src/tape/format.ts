@@ -1,0 +1,64 @@
+/**
+ * The binary form of a tape, as `src/runner/c/tape.h` reads it.
+ *
+ * An op is two 32-bit words: `target << 8 | kind`, then an argument. Calls have a slot as their target and the low
+ * half of a size as their argument. Anything unusual about a call (size 0, 4 GiB or more, an alignment) goes in a
+ * `detail` op before it, so that the common calls need no test for it.
+ */
+export const OP = {
+  end: 0,
+  malloc: 1,
+  free: 2,
+  calloc: 3,
+  realloc: 4,
+  aligned: 5,
+  /** Target: log2 of the alignment. Argument: the high half of the size. */
+  detail: 6,
+  /** Argument: how many posts this thread has now made. */
+  post: 7,
+  /** Target: a thread. Argument: the post of that thread to wait for. */
+  wait: 8,
+  spawn: 9,
+  join: 10,
+  /** Writes to a block's first byte, argument times. */
+  scribble: 11,
+  validate: 12,
+} as const;
+
+export const CALL_KINDS = ['malloc', 'free', 'calloc', 'realloc', 'aligned'] as const;
+export type CallKind = (typeof CALL_KINDS)[number];
+
+export const MAX_SLOTS = 2 ** 24;
+export const MAX_THREADS = 2 ** 16;
+
+/** A workload compiled to one op stream for each thread. Every allocator gets the same bytes. */
+export interface Tape {
+  /** Thread 0 is the process's main thread. Each stream closes with `end`. */
+  readonly streams: readonly Uint32Array[];
+  /** Frees what the streams leave live, so that a process can play them again. */
+  readonly cleanup: Uint32Array;
+  readonly slots: number;
+  /** Allocator calls in the streams. */
+  readonly calls: number;
+  /** The most threads that are making calls at one time. */
+  readonly concurrency: number;
+  readonly uses: ReadonlySet<CallKind>;
+  /** In the order that the tape was written; threads may interleave otherwise. */
+  readonly liveBytes: { readonly peak: number; readonly final: number };
+}
+
+export const kindAt = (stream: Uint32Array, position: number): number => (stream[2 * position] ?? 0) & 0xff;
+export const isCall = (kind: number): boolean => kind >= OP.malloc && kind <= OP.aligned;
+
+/** The file that the runner maps: thread, slot and call counts, where each stream starts, then the streams. */
+export function encodeTape(tape: Tape): Uint32Array[] {
+  const streams = [...tape.streams, tape.cleanup];
+  const header = new Uint32Array(2 * (3 + streams.length));
+  header.set([tape.streams.length, 0, tape.slots, 0, tape.calls, 0]);
+  let start = 0;
+  streams.forEach((stream, index) => {
+    header[2 * (3 + index)] = start;
+    start += stream.length / 2;
+  });
+  return [header, ...streams];
+}
