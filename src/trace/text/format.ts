@@ -1,0 +1,20 @@
+import type { Trace } from '../trace.ts';
+import type { Line } from './line.ts';
+
+export interface TextFormat {
+  readonly name: string;
+  /** `head` is the start of the file, from its first character that isn't a space. */
+  recognises(head: string): boolean;
+  parser(): Parser;
+}
+
+export interface Parser {
+  /** Calls to replay, so far. */
+  readonly calls: number;
+  /** Takes each line that isn't blank. A call counts only once all of it has been read. */
+  parse(line: Line): void;
+  finish(ending: Ending): Trace;
+}
+
+/** How the last line ended: with a line break, without one, or part-way through a call. */
+export type Ending = 'complete' | 'unterminated' | 'cut';

@@ -1,0 +1,153 @@
+import { InputError } from '../../support/errors.ts';
+import { printable } from '../../support/text.ts';
+import type { Address } from '../address-table.ts';
+
+const SPACE = 0x20;
+const QUOTED_BYTES = 80;
+const NOT_A_DIGIT = 0xff;
+
+const DIGITS = Uint8Array.from({ length: 256 }, (_, byte) => {
+  const digit = Number.parseInt(String.fromCharCode(byte), 16);
+  return Number.isNaN(digit) ? NOT_A_DIGIT : digit;
+});
+
+/** Tabs and carriage returns count. */
+const isSpace = (byte: number): boolean => byte === SPACE || (byte >= 0x09 && byte <= 0x0d);
+
+/** The line ended where more was due. In a file's last line, that is a cut to repair. */
+export class LineCutShort extends InputError {}
+
+/** A cursor over one line's bytes, without the spaces around it. It makes no strings but for errors. */
+export class Line {
+  position = 0;
+  private bytes: Buffer = Buffer.alloc(0);
+  private start = 0;
+  private end = 0;
+  /** Whether the line ended part-way through something that `take` looked for. */
+  private ranOut = false;
+
+  reset(bytes: Buffer, start: number, end: number): void {
+    this.bytes = bytes;
+    this.end = end;
+    while (this.end > start && isSpace(bytes[this.end - 1] as number)) this.end--;
+    this.position = start;
+    this.skipSpaces();
+    this.start = this.position;
+    this.ranOut = false;
+  }
+
+  get atEnd(): boolean {
+    return this.position >= this.end;
+  }
+
+  get atDigit(): boolean {
+    return this.digit() < 10;
+  }
+
+  skipSpaces(): void {
+    while (this.position < this.end && isSpace(this.bytes[this.position] as number)) this.position++;
+  }
+
+  /** Moves past `ascii` if it comes next. */
+  take(ascii: string): boolean {
+    const { bytes, position, end } = this;
+    for (let i = 0; i < ascii.length; i++) {
+      if (position + i === end) {
+        this.ranOut = true;
+        return false;
+      }
+      if (bytes[position + i] !== ascii.charCodeAt(i)) return false;
+    }
+    this.position += ascii.length;
+    return true;
+  }
+
+  expect(ascii: string): void {
+    if (!this.take(ascii)) this.fail(`"${ascii}"`);
+  }
+
+  /** Moves past the next `ascii`, if the line has one. */
+  skipPast(ascii: string): boolean {
+    const from = this.position;
+    const first = ascii.charCodeAt(0);
+    for (; this.position < this.end; this.position++) {
+      if (this.bytes[this.position] === first && this.take(ascii)) return true;
+    }
+    this.position = from;
+    return false;
+  }
+
+  /** Moves to the last word that is a single one of `symbols`, or else to the end. */
+  skipToLast(symbols: string): void {
+    const { bytes, end } = this;
+    let at = end - 2;
+    for (; at > this.position; at--) {
+      const alone = isSpace(bytes[at - 1] as number) && isSpace(bytes[at + 1] as number);
+      if (alone && symbols.includes(String.fromCharCode(bytes[at] as number))) break;
+    }
+    this.position = at > this.position ? at : end;
+  }
+
+  /** Inexact past 2^53, which is beyond every limit. */
+  decimal(what: string): number {
+    this.skipSpaces();
+    return this.digits(10, what);
+  }
+
+  hex(what: string): number {
+    this.skipHexPrefix();
+    return this.digits(16, what);
+  }
+
+  /** Reads a pointer as `%p` prints it. */
+  address(into: Address): Address {
+    let high = 0;
+    let low = 0;
+    if (this.skipHexPrefix() || !this.take('(nil)')) {
+      if (this.digit() === NOT_A_DIGIT) this.fail('an address');
+      for (let digit = this.digit(); digit !== NOT_A_DIGIT; digit = this.digit()) {
+        if (high >>> 28 !== 0) this.fail('an address of at most 64 bits');
+        high = (high << 4) | (low >>> 28);
+        low = (low << 4) | digit;
+        this.position++;
+      }
+    }
+    into.high = high;
+    into.low = low;
+    return into;
+  }
+
+  expectEnd(): void {
+    if (!this.atEnd) this.fail('the end of the line');
+  }
+
+  rest(): string {
+    return this.bytes.toString('utf8', this.position, this.end);
+  }
+
+  fail(expected: string): never {
+    const shown = Math.min(this.end, this.start + QUOTED_BYTES);
+    const text = printable(this.bytes.toString('utf8', this.start, shown));
+    const message = `expected ${expected} in "${text}${shown < this.end ? '…' : ''}"`;
+    throw this.atEnd || this.ranOut ? new LineCutShort(message) : new InputError(message);
+  }
+
+  private skipHexPrefix(): boolean {
+    this.skipSpaces();
+    return this.take('0x') || this.take('0X');
+  }
+
+  private digit(): number {
+    return this.position < this.end ? (DIGITS[this.bytes[this.position] as number] as number) : NOT_A_DIGIT;
+  }
+
+  private digits(base: number, what: string): number {
+    if (this.digit() >= base) this.fail(what);
+    let value = 0;
+    for (let digit = this.digit(); digit < base; digit = this.digit()) {
+      value = value * base + digit;
+      this.position++;
+    }
+    return value;
+  }
+}

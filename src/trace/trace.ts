@@ -1,0 +1,46 @@
+import { z } from 'zod';
+import type { Repairs } from './repairs.ts';
+
+export const Kind = { malloc: 0, calloc: 1, realloc: 2, aligned: 3, free: 4, threadEnd: 5 } as const;
+
+/** Where a trace came from, as far as its file says. */
+export const originSchema = z.object({
+  program: z.string().optional(),
+  /** The program's version. */
+  version: z.string().optional(),
+  /** The command line, quoted for a shell. */
+  command: z.string().optional(),
+  recorder: z.string().optional(),
+  /** How the trace was made, in a sentence or two. */
+  description: z.string().optional(),
+});
+export type Origin = z.infer<typeof originSchema>;
+
+/** One row for each call and each thread's end, in recorded order across all threads. */
+export interface Events {
+  readonly length: number;
+  /** A `Kind`. */
+  readonly kind: Uint8Array;
+  /** Threads are numbered from 0 in order of their first call. None calls after its end. */
+  readonly thread: Uint32Array;
+  /** Blocks are numbered from 0 in order of allocation, and keep their number through realloc. */
+  readonly block: Uint32Array;
+  /** Bytes asked for (by calloc, in all); for a free, the bytes that it releases. */
+  readonly size: Float64Array;
+  /** For aligned allocations; otherwise 0. */
+  readonly alignmentLog2: Uint8Array;
+}
+
+/** A consistent history of one heap: every call succeeded, and every free and realloc is of a live block. */
+export interface Trace {
+  /** The format that it was read from. */
+  readonly format: string;
+  readonly origin: Origin;
+  /** Events, less the ends of threads. */
+  readonly calls: number;
+  readonly threads: number;
+  readonly blocks: number;
+  readonly peakLiveBytes: number;
+  readonly repairs: Repairs;
+  readonly events: Events;
+}
