@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { registerTrace } from './trace.ts';
 
 /** Each command adds itself to the program, in the order that `--help` shows. */
-export const commands: readonly ((program: Command) => void)[] = [];
+export const commands: readonly ((program: Command) => void)[] = [registerTrace];

@@ -11,20 +11,24 @@ const DIGITS = Uint8Array.from({ length: 256 }, (_, byte) => {
   return Number.isNaN(digit) ? NOT_A_DIGIT : digit;
 });
 
+const WORD_BYTES = Array.from({ length: 256 }, (_, byte) => /\w/.test(String.fromCharCode(byte)));
+
 /** Tabs and carriage returns count. */
 const isSpace = (byte: number): boolean => byte === SPACE || (byte >= 0x09 && byte <= 0x0d);
 
-/** The line ended where more was due. In a file's last line, that is a cut to repair. */
-export class LineCutShort extends InputError {}
+/** The file ends where more of its last line was due. */
+export class LineCutShort extends Error {}
 
 /** A cursor over one line's bytes, without the spaces around it. It makes no strings but for errors. */
 export class Line {
   position = 0;
+  /** Whether the line ended part-way through something that `take` looked for. */
+  ranOut = false;
+  /** Whether the file ends here, with no line break. */
+  isLast = false;
   private bytes: Buffer = Buffer.alloc(0);
   private start = 0;
   private end = 0;
-  /** Whether the line ended part-way through something that `take` looked for. */
-  private ranOut = false;
 
   reset(bytes: Buffer, start: number, end: number): void {
     this.bytes = bytes;
@@ -66,15 +70,25 @@ export class Line {
     if (!this.take(ascii)) this.fail(`"${ascii}"`);
   }
 
-  /** Moves past the next `ascii`, if the line has one. */
-  skipPast(ascii: string): boolean {
+  comesNext(ascii: string): boolean {
+    const found = this.take(ascii);
+    if (found) this.position -= ascii.length;
+    return found;
+  }
+
+  /** Moves to the next `ascii`, if the line has one. */
+  skipTo(ascii: string): boolean {
     const from = this.position;
     const first = ascii.charCodeAt(0);
     for (; this.position < this.end; this.position++) {
-      if (this.bytes[this.position] === first && this.take(ascii)) return true;
+      if (this.bytes[this.position] === first && this.comesNext(ascii)) return true;
     }
     this.position = from;
     return false;
+  }
+
+  skipWord(): void {
+    while (this.position < this.end && WORD_BYTES[this.bytes[this.position] as number]) this.position++;
   }
 
   /** Moves to the last word that is a single one of `symbols`, or else to the end. */
@@ -126,10 +140,10 @@ export class Line {
   }
 
   fail(expected: string): never {
+    if (this.isLast && (this.atEnd || this.ranOut)) throw new LineCutShort();
     const shown = Math.min(this.end, this.start + QUOTED_BYTES);
     const text = printable(this.bytes.toString('utf8', this.start, shown));
-    const message = `expected ${expected} in "${text}${shown < this.end ? '…' : ''}"`;
-    throw this.atEnd || this.ranOut ? new LineCutShort(message) : new InputError(message);
+    throw new InputError(`expected ${expected} in "${text}${shown < this.end ? '…' : ''}"`);
   }
 
   private skipHexPrefix(): boolean {

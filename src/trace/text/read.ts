@@ -49,6 +49,7 @@ class LineFeeder {
   }
 
   private feedLastLine(): Ending {
+    this.line.isLast = true;
     try {
       if (this.feed(this.unfinished, 0, this.unfinished.length)) return 'unterminated';
     } catch (error) {
