@@ -1,0 +1,7 @@
+import type { Design } from '../../src/plugins/design.ts';
+
+export const glibcLikeBins: Design = {
+  name: 'glibc-like-bins',
+  summary: 'Fast, unsorted, small and large bins over an sbrk arena',
+  folder: 'glibc-like-bins',
+};
