@@ -25,7 +25,7 @@ static const unsigned PAGE_SHIFTS[CLASS_COUNT] = {20, 23, 24};
 /* The rows of the table above. */
 static const struct {
     size_t cap_bytes;
-    class_t class;
+    class_t size_class;
 } BANDS[] = {
     {512 * KIB - HEADER_BYTES, CLASS_SMALL},
     {4 * MIB - HEADER_BYTES, CLASS_MEDIUM},
@@ -51,7 +51,7 @@ static inline unsigned band_of(unsigned bin) {
 }
 
 static inline class_t class_of(unsigned bin) {
-    return BANDS[band_of(bin)].class;
+    return BANDS[band_of(bin)].size_class;
 }
 
 static inline size_t stride_bytes_of(unsigned bin) {

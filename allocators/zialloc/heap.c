@@ -18,51 +18,41 @@ reservation_t reservation;
 
 static lock_t heap_lock;                /* for adding segments, scanning them and opening their pages */
 static segment_t *classes[CLASS_COUNT]; /* newest first */
-static segment_t *_Atomic outside_segments;
+static segment_t *_Atomic all_segments; /* newest first, and read without the lock */
 static uint64_t integrity_key;
 
-#define for_each_segment(segment)                                                                            \
-    for (class_t class = 0; class < CLASS_COUNT; class ++)                                                   \
-        for (segment_t *segment = classes[class]; segment; segment = segment->next_in_class)
-
-#define for_each_page(page)                                                                                  \
-    for_each_segment(segment) for (page_t *page = segment->pages;                                            \
-                                   page < segment->pages + segment->open_pages; page++)
-
-static bool place_in_reservation(segment_t *segment, class_t class) {
+static char *commit_from_reservation(void) {
     size_t index = reservation.segment_count;
-    if (!reservation.start || index == RESERVED_SEGMENTS) return false;
+    if (!reservation.start || index == RESERVED_SEGMENTS) return NULL;
     char *base = reservation.start + index * SEGMENT_BYTES;
-    if (!os_commit(base, SEGMENT_BYTES)) return false;
-    segment_set_up(segment, base, class, integrity_key);
-    reservation.segments[index] = segment;
-    reservation.segment_count = index + 1;
-    return true;
+    return os_commit(base, SEGMENT_BYTES) ? base : NULL;
 }
 
-static bool place_outside(segment_t *segment, class_t class) {
-    char *base = os_map_aligned(SEGMENT_BYTES, SEGMENT_BYTES);
-    if (!base) return false;
-    segment_set_up(segment, base, class, integrity_key);
-    segment->next_outside = outside_segments;
-    outside_segments = segment;
-    return true;
-}
-
-static segment_t *add_segment(class_t class) {
+static segment_t *add_segment(class_t size_class) {
     segment_t *segment = os_map(sizeof(segment_t));
     if (!segment) return NULL;
-    if (!place_in_reservation(segment, class) && !place_outside(segment, class)) {
+    char *reserved = commit_from_reservation();
+    char *base = reserved ? reserved : os_map_aligned(SEGMENT_BYTES, SEGMENT_BYTES);
+    if (!base) {
         os_unmap(segment, sizeof(segment_t));
         return NULL;
     }
-    segment->next_in_class = classes[class];
-    return classes[class] = segment;
+
+    segment_set_up(segment, base, size_class, integrity_key);
+    segment->next_in_class = classes[size_class];
+    classes[size_class] = segment;
+    segment->next = all_segments;
+    all_segments = segment;
+    if (reserved) {
+        reservation.segments[reservation.segment_count] = segment;
+        reservation.segment_count++;
+    }
+    return segment;
 }
 
-segment_t *outside_segment_of(uintptr_t address) {
-    segment_t *segment = outside_segments;
-    while (segment && address - (uintptr_t)segment->base >= SEGMENT_BYTES) segment = segment->next_outside;
+segment_t *search_for_segment(uintptr_t address) {
+    segment_t *segment = all_segments;
+    while (segment && address - (uintptr_t)segment->base >= SEGMENT_BYTES) segment = segment->next;
     return segment;
 }
 
@@ -102,9 +92,20 @@ page_t *heap_find_page(unsigned bin, thread_id_t thread, segment_t *preferred) {
     return page;
 }
 
+static page_t *first_page_from(segment_t *segment) {
+    while (segment && segment->open_pages == 0) segment = segment->next;
+    return segment ? segment->pages : NULL;
+}
+
+/* Steps through every open page in the heap. */
+static page_t *page_after(page_t *page) {
+    segment_t *segment = page->segment;
+    return page + 1 < segment->pages + segment->open_pages ? page + 1 : first_page_from(segment->next);
+}
+
 void heap_disown_pages_of(thread_id_t thread) {
     lock_acquire(&heap_lock);
-    for_each_page(page) {
+    for (page_t *page = first_page_from(all_segments); page; page = page_after(page)) {
         if (peek(page->owner) == thread) page_disown(page);
     }
     lock_release(&heap_lock);
@@ -112,7 +113,7 @@ void heap_disown_pages_of(thread_id_t thread) {
 
 /* In the child of a fork, where one thread is left. */
 void heap_forget_other_threads(thread_id_t survivor) {
-    for_each_page(page) {
+    for (page_t *page = first_page_from(all_segments); page; page = page_after(page)) {
         if (!page_is_open_to(page, survivor)) page_disown(page);
         /* A cell that a vanished thread had claimed would never be written, and would block those behind it.
          */
@@ -122,20 +123,21 @@ void heap_forget_other_threads(thread_id_t survivor) {
 
 void heap_freeze(void) {
     lock_acquire(&heap_lock);
-    for_each_page(page) page_lock(page);
+    for (page_t *page = first_page_from(all_segments); page; page = page_after(page)) page_lock(page);
     queues_lock();
 }
 
 void heap_thaw(void) {
     queues_unlock();
-    for_each_page(page) page_unlock(page);
+    for (page_t *page = first_page_from(all_segments); page; page = page_after(page)) page_unlock(page);
     lock_release(&heap_lock);
 }
 
 bool heap_walk(allocator_stats_t *stats) {
     bool valid = true;
     heap_freeze();
-    for_each_segment(segment) valid &= segment_walk(segment, integrity_key, stats);
+    for (segment_t *segment = all_segments; segment; segment = segment->next)
+        valid &= segment_walk(segment, integrity_key, stats);
     heap_thaw();
     return valid;
 }
@@ -147,22 +149,21 @@ void heap_init(void) {
     if (getrandom(&integrity_key, sizeof integrity_key, GRND_NONBLOCK) != sizeof integrity_key)
         integrity_key = (uintptr_t)&integrity_key;
     if (!reservation.start) return;
-    for (class_t class = 0; class < CLASS_COUNT; class ++) add_segment(class);
+    for (class_t size_class = 0; size_class < CLASS_COUNT; size_class++) add_segment(size_class);
 }
 
 void heap_teardown(void) {
-    for (segment_t *segment = outside_segments; segment; segment = segment->next_outside)
-        os_unmap(segment->base, SEGMENT_BYTES);
+    for (segment_t *segment; (segment = all_segments);) {
+        all_segments = segment->next;
+        bool reserved =
+            reservation.start && (uintptr_t)segment->base - (uintptr_t)reservation.start < RESERVATION_BYTES;
+        if (!reserved) os_unmap(segment->base, SEGMENT_BYTES);
+        os_unmap(segment, sizeof(segment_t));
+    }
     if (reservation.start)
         os_release(reservation.start, RESERVATION_BYTES, reservation.segment_count * SEGMENT_BYTES);
-    for (class_t class = 0; class < CLASS_COUNT; class ++) {
-        for (segment_t *segment; (segment = classes[class]);) {
-            classes[class] = segment->next_in_class;
-            os_unmap(segment, sizeof(segment_t));
-        }
-    }
-    queues_clear();
-    outside_segments = NULL;
     reservation.start = NULL;
     reservation.segment_count = 0;
+    memset(classes, 0, sizeof classes);
+    queues_clear();
 }

@@ -15,14 +15,14 @@ typedef struct {
 
 INTERNAL extern reservation_t reservation;
 
-INTERNAL segment_t *outside_segment_of(uintptr_t address);
+INTERNAL segment_t *search_for_segment(uintptr_t address);
 
 /* The segment that holds the header of `ptr`, or NULL. It doesn't read `ptr`, which may point anywhere. */
 static inline segment_t *segment_of(const void *ptr) {
     uintptr_t header = (uintptr_t)ptr - HEADER_BYTES;
     size_t index = (header - (uintptr_t)reservation.start) >> SEGMENT_SHIFT;
     return likely(index < reservation.segment_count) ? reservation.segments[index]
-                                                     : outside_segment_of(header);
+                                                     : search_for_segment(header);
 }
 
 /* An open page that had room for `thread` a moment ago, or NULL when memory has run out. */

@@ -10,12 +10,11 @@ static uint64_t canary_for(uint64_t key, const char *base) {
     return ~key ^ (uintptr_t)base;
 }
 
-void segment_set_up(segment_t *segment, char *base, class_t class, uint64_t key) {
+void segment_set_up(segment_t *segment, char *base, class_t size_class, uint64_t key) {
     segment->key = key;
     segment->canary = canary_for(key, base);
     segment->base = base;
-    segment->class = class;
-    segment->page_shift = PAGE_SHIFTS[class];
+    segment->page_shift = PAGE_SHIFTS[size_class];
     segment->page_count = SEGMENT_BYTES >> segment->page_shift;
 }
 

@@ -20,11 +20,10 @@ typedef struct segment {
     uint64_t key;
     uint64_t canary; /* the key mixed with the base */
     char *base;
-    class_t class;
     unsigned page_shift;
     unsigned page_count;
     struct segment *next_in_class;
-    struct segment *next_outside; /* among those outside the reservation */
+    struct segment *next;
 
     /* Locked in at first use. */
     unsigned bin;
@@ -55,7 +54,7 @@ static inline chunk_t checked_chunk(segment_t *segment, void *ptr) {
 }
 
 /* The caller of these four holds the heap's lock. */
-INTERNAL void segment_set_up(segment_t *segment, char *base, class_t class, uint64_t key);
+INTERNAL void segment_set_up(segment_t *segment, char *base, class_t size_class, uint64_t key);
 INTERNAL void segment_lock_geometry(segment_t *segment, unsigned bin, thread_id_t thread);
 INTERNAL void segment_open_pages(segment_t *segment, unsigned count);
 INTERNAL bool segment_walk(segment_t *segment, uint64_t key, allocator_stats_t *stats);
