@@ -44,7 +44,7 @@ static SLOW_PATH block_t *take_from_new_arena(size_t size) {
 
 void *arena_take(size_t request, bool *is_zeroed) {
     size_t size = block_size_for(request);
-    lock_acquire(&arenas.lock);
+    lock_t *held = hot_lock_acquire(&arenas.lock);
     block_t *block = first_fit(size);
     if (likely(block)) {
         list_remove(&block->link);
@@ -53,7 +53,7 @@ void *arena_take(size_t request, bool *is_zeroed) {
         block = take_from_new_arena(size);
         *is_zeroed = true;
     }
-    lock_release(&arenas.lock);
+    hot_lock_release(held);
     return block ? &block->link : NULL;
 }
 
@@ -69,7 +69,7 @@ static inline block_t *live_block(void *ptr) {
 }
 
 void arena_give_back(void *ptr) {
-    lock_acquire(&arenas.lock);
+    lock_t *held = hot_lock_acquire(&arenas.lock);
     block_t *block = live_block(ptr), *after = block_after(block);
     tag_t before = *footer_before(block);
     size_t size = size_in(block->header);
@@ -84,13 +84,13 @@ void arena_give_back(void *ptr) {
         size += size_in(before);
     }
     list_as_free(block, size);
-    lock_release(&arenas.lock);
+    hot_lock_release(held);
 }
 
 /* A free block after it is absorbed even to shrink, or the part split off would touch that one. */
 bool arena_resize(void *ptr, size_t request) {
     size_t size = block_size_for(request);
-    lock_acquire(&arenas.lock);
+    lock_t *held = hot_lock_acquire(&arenas.lock);
     block_t *block = live_block(ptr), *after = block_after(block);
     size_t room = size_in(block->header) + (is_free(after->header) ? size_in(after->header) : 0);
     bool fits = size <= room;
@@ -98,7 +98,7 @@ bool arena_resize(void *ptr, size_t request) {
         if (is_free(after->header)) list_remove(&after->link);
         split(block, size, room);
     }
-    lock_release(&arenas.lock);
+    hot_lock_release(held);
     return fits;
 }
 

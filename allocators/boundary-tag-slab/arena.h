@@ -11,7 +11,7 @@
 
 #include "allocator.h"
 #include "block.h"
-#include "lock.h"
+#include "hot-lock.h"
 
 #define NAME "boundary-tag-slab"
 #define MIN_ARENA_BYTES MIB

@@ -12,8 +12,8 @@
 #define BOUNDARY_TAG_SLAB_SLAB_H
 
 #include "allocator.h"
+#include "hot-lock.h"
 #include "list.h"
-#include "lock.h"
 #include "registry.h"
 
 #define POOL_COUNT 7
@@ -54,14 +54,14 @@ INTERNAL bool pool_grow(pool_t *pool);
 static inline void *slab_take(size_t size) {
     pool_t *pool = pool_for(size);
     slot_t *slot = NULL;
-    lock_acquire(&pool->lock);
+    lock_t *held = hot_lock_acquire(&pool->lock);
     if (likely(pool->with_room) || pool_grow(pool)) {
         slab_t *slab = OWNER_OF(pool->with_room, slab_t);
         slot = slab->free_slots;
         slab->free_slots = slot->next;
         if (unlikely(!slab->free_slots)) list_move(&pool->full, &slab->link);
     }
-    lock_release(&pool->lock);
+    hot_lock_release(held);
     return slot;
 }
 
@@ -70,11 +70,11 @@ static inline void slab_give_back(void *ptr) {
     slab_t *slab = slab_of(ptr);
     pool_t *pool = slab->pool;
     slot_t *slot = ptr;
-    lock_acquire(&pool->lock);
+    lock_t *held = hot_lock_acquire(&pool->lock);
     if (unlikely(!slab->free_slots)) list_move(&pool->with_room, &slab->link);
     slot->next = slab->free_slots;
     slab->free_slots = slot;
-    lock_release(&pool->lock);
+    hot_lock_release(held);
 }
 
 INTERNAL void slabs_unmap_idle(void);

@@ -65,7 +65,7 @@ static SLOW_PATH block_t *take_from_new_region(size_t size) {
 }
 
 block_t *heap_take(size_t size, bool *is_zeroed) {
-    lock_acquire(&heap.lock);
+    lock_t *held = hot_lock_acquire(&heap.lock);
     block_t *block = first_fit(size);
     if (likely(block)) {
         list_remove(&block->link);
@@ -75,12 +75,12 @@ block_t *heap_take(size_t size, bool *is_zeroed) {
         block = take_from_new_region(size);
         *is_zeroed = true;
     }
-    lock_release(&heap.lock);
+    hot_lock_release(held);
     return block;
 }
 
 void heap_give_back(block_t *block) {
-    lock_acquire(&heap.lock);
+    lock_t *held = hot_lock_acquire(&heap.lock);
     block_t *before = block_before(block), *after = block_after(block);
     size_t size = block->size;
     if (!after->in_use) size += absorb(after);
@@ -89,11 +89,11 @@ void heap_give_back(block_t *block) {
         block = before;
     }
     list_as_free(block, size);
-    lock_release(&heap.lock);
+    hot_lock_release(held);
 }
 
 bool heap_resize(block_t *block, size_t size) {
-    lock_acquire(&heap.lock);
+    lock_t *held = hot_lock_acquire(&heap.lock);
     block_t *after = block_after(block);
     size_t room = block->size + (after->in_use ? 0 : after->size + OVERHEAD_BYTES);
     bool fits = size <= room;
@@ -101,7 +101,7 @@ bool heap_resize(block_t *block, size_t size) {
         if (!after->in_use) list_remove(&after->link);
         split(block, size, room);
     }
-    lock_release(&heap.lock);
+    hot_lock_release(held);
     return fits;
 }
 

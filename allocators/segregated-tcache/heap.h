@@ -12,7 +12,7 @@
 
 #include "allocator.h"
 #include "block.h"
-#include "lock.h"
+#include "hot-lock.h"
 
 #define LIST_COUNT 16
 
