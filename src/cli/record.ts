@@ -1,0 +1,30 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { formatCount } from '../support/units.ts';
+import { LIMITS } from '../trace/limits.ts';
+import { endAs } from '../trace/record/foreground.ts';
+import { type RecordOptions, record } from '../trace/record/record.ts';
+
+function parseMaxCalls(text: string): number {
+  const calls = /^\d+$/.test(text) ? Number(text) : 0;
+  if (calls >= 1 && calls <= LIMITS.calls) return calls;
+  throw new InvalidArgumentError(`Give a whole number from 1 to ${formatCount(LIMITS.calls)}.`);
+}
+
+export function registerRecord(program: Command): void {
+  program
+    .command('record')
+    .description("record a program's calls to its allocator, to replay with run --trace")
+    .usage('-o FILE [options] -- COMMAND...')
+    .argument('<command...>', 'a dynamically linked program and its arguments')
+    .requiredOption('-o, --output <file>', 'the .hbt trace of the busiest process; others go beside it')
+    .option(
+      '--max-calls <count>',
+      'stop recording a process after this many calls',
+      parseMaxCalls,
+      LIMITS.calls,
+    )
+    .passThroughOptions()
+    .action(async (command: string[], options: RecordOptions) => {
+      endAs(await record(command, options, (line) => console.error(`heapbench: ${line}`)));
+    });
+}

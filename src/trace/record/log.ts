@@ -1,0 +1,53 @@
+import { closeSync, openSync, readSync, writeSync } from 'node:fs';
+
+// The layout of c/log.c's file.
+export const HEADER_BYTES = 4096;
+export const ENTRY_BYTES = 16;
+const FIELD = { claimed: 0, backed: 8, stopped: 16, missedForks: 20, pid: 24, flags: 28, command: 32 };
+const FLAG = { ownMalloc: 1, partlyRedirected: 2, forked: 4 };
+const STOP_REASONS = [undefined, 'size-limit', 'disk-full', 'too-many-threads', 'closed'] as const;
+
+export type StopReason = NonNullable<(typeof STOP_REASONS)[number]>;
+
+/** What the recorder wrote for one process, from a fork or an exec until its exit or its next exec. */
+export interface ProcessLog {
+  readonly path: string;
+  readonly pid: number;
+  readonly command: readonly string[];
+  readonly entries: number;
+  /** Why the log ends before the process did. */
+  readonly stopped: StopReason | undefined;
+  /** Children that could not make a log. */
+  readonly missedForks: number;
+  readonly forked: boolean;
+  readonly ownMalloc: boolean;
+  /** Some references to the program's own allocator could not be redirected. */
+  readonly partlyRedirected: boolean;
+}
+
+/** Ends a log, should its process still be running, and describes it. Nothing for one that was never set up. */
+export function closeLog(path: string): ProcessLog | undefined {
+  const header = Buffer.alloc(HEADER_BYTES);
+  const fd = openSync(path, 'r+');
+  try {
+    readSync(fd, header, 0, HEADER_BYTES, 0);
+    const pid = header.readUInt32LE(FIELD.pid);
+    if (pid === 0) return undefined;
+    writeSync(fd, Buffer.of(STOP_REASONS.indexOf('closed')), 0, 1, FIELD.stopped);
+    const count = (field: number): number => Number(header.readBigUInt64LE(field));
+    const has = (flag: number): boolean => (header.readUInt32LE(FIELD.flags) & flag) !== 0;
+    return {
+      path,
+      pid,
+      command: header.toString('utf8', FIELD.command).replace(/\0+$/, '').split('\0'),
+      entries: Math.min(count(FIELD.claimed), count(FIELD.backed)),
+      stopped: STOP_REASONS[header.readUInt32LE(FIELD.stopped)],
+      missedForks: header.readUInt32LE(FIELD.missedForks),
+      forked: has(FLAG.forked),
+      ownMalloc: has(FLAG.ownMalloc),
+      partlyRedirected: has(FLAG.partlyRedirected),
+    };
+  } finally {
+    closeSync(fd);
+  }
+}

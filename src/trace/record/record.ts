@@ -1,0 +1,55 @@
+import { existsSync } from 'node:fs';
+import { assertWritable } from '../../support/files.ts';
+import { requireLinux } from '../../support/platform.ts';
+import { shellQuote } from '../../support/text.ts';
+import { type Ending, findProgram, runInForeground } from './foreground.ts';
+import type { ProcessLog } from './log.ts';
+import { withRecorder } from './recorder.ts';
+import { saveTraces } from './save.ts';
+import { whyUnseen } from './unseen.ts';
+
+export interface RecordOptions {
+  readonly output: string;
+  /** For each process. */
+  readonly maxCalls: number;
+}
+
+function whyNoCalls(program: string, logs: readonly ProcessLog[]): string {
+  if (logs.some(({ stopped }) => stopped))
+    return 'there was no room for the log. Set TMPDIR to a folder with some';
+  if (logs.some(({ ownMalloc }) => ownMalloc)) {
+    return `${program} has its own malloc, and either never called it or had every call inlined`;
+  }
+  return (
+    `${program} made no calls to malloc. It may manage its memory by itself, ` +
+    'or leave its work to a program that is statically linked or started with a cleared environment'
+  );
+}
+
+/** Runs a command, saves its traces and says what was saved, a line at a time. */
+export async function record(
+  command: readonly string[],
+  { output, maxCalls }: RecordOptions,
+  say: (line: string) => void,
+): Promise<Ending> {
+  requireLinux();
+  const program = findProgram(command[0] ?? '');
+  assertWritable(output);
+
+  const save = (logs: readonly ProcessLog[], { pid }: Ending): void => {
+    const unseen = logs.some((log) => log.pid === pid) ? undefined : whyUnseen(program);
+    const lines = saveTraces(logs, output, maxCalls);
+    if (lines.length === 0) {
+      say(`nothing was recorded: ${unseen ?? whyNoCalls(program, logs)}.`);
+      say(`${output} ${existsSync(output) ? 'is left as it was' : 'was not written'}.`);
+      return;
+    }
+    if (unseen) say(`only the command's children were recorded: ${unseen}.`);
+    for (const line of lines) say(line);
+    say(`to compare allocators on it: heapbench run --trace ${shellQuote(output)}`);
+  };
+  return withRecorder(
+    ({ environment, stop }) => runInForeground(command, environment, (ending) => save(stop(), ending)),
+    maxCalls,
+  );
+}

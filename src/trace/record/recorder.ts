@@ -1,0 +1,61 @@
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { buildNative, filesIn } from '../../native/build.ts';
+import { preloadEnvironment } from '../../native/preload.ts';
+import { causeOf, InputError } from '../../support/errors.ts';
+import { packageRoot } from '../../support/paths.ts';
+import { LIMITS } from '../limits.ts';
+import { closeLog, type ProcessLog } from './log.ts';
+
+export interface Recorder {
+  /** Every program that is started with this environment is recorded. */
+  readonly environment: NodeJS.ProcessEnv;
+  /** Ends the recording, and gives the log of each process, longest first. */
+  stop(): ProcessLog[];
+}
+
+export function buildRecorder(): Promise<string> {
+  return buildNative({
+    name: 'heapbench-recorder.so',
+    sources: filesIn(join(packageRoot, 'src/trace/record/c'), '.c'),
+    // Bound at once, since lazy binding may allocate; first to start, to see every constructor's calls.
+    flags: ['-shared', '-fPIC', '-fvisibility=hidden', '-Wl,-z,now,-z,initfirst', '-ldl'],
+  });
+}
+
+function makeLogFolder(): string {
+  try {
+    return mkdtempSync(resolve(tmpdir(), 'heapbench-record-'));
+  } catch (error) {
+    throw new InputError(`cannot keep the recording in ${tmpdir()}: ${causeOf(error)}. Set TMPDIR.`);
+  }
+}
+
+/** The logs last until `use` has finished. */
+export async function withRecorder<T>(
+  use: (recorder: Recorder) => Promise<T>,
+  maxCalls: number = LIMITS.calls,
+): Promise<T> {
+  const library = await buildRecorder();
+  const { LD_PRELOAD } = preloadEnvironment(library, process.env.LD_PRELOAD);
+  const folder = makeLogFolder();
+  const environment = {
+    ...process.env,
+    LD_PRELOAD,
+    // AddressSanitizer otherwise refuses to start behind another preload.
+    ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
+    HEAPBENCH_RECORD_FOLDER: folder,
+    // A realloc takes two entries, and a thread's end one.
+    HEAPBENCH_RECORD_ENTRIES: String(Math.min(LIMITS.calls, 2 * maxCalls + LIMITS.threads)),
+  };
+  const stop = (): ProcessLog[] =>
+    readdirSync(folder)
+      .flatMap((name) => closeLog(join(folder, name)) ?? [])
+      .sort((a, b) => b.entries - a.entries);
+  try {
+    return await use({ environment, stop });
+  } finally {
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}

@@ -1,0 +1,81 @@
+import { existsSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { printable } from '../../support/text.ts';
+import { formatBytes, plural } from '../../support/units.ts';
+import { describeRepairs } from '../repairs.ts';
+import { writeHbt } from '../write.ts';
+import { type Conversion, convertLog, programOf } from './convert.ts';
+import { isRunning } from './foreground.ts';
+import type { ProcessLog, StopReason } from './log.ts';
+
+/** A build or a shell script starts thousands of short processes, and nobody wants a file for each. */
+const MAX_FILES = 16;
+const MIN_CALLS_BESIDE = 100;
+
+interface Recorded extends Conversion {
+  readonly log: ProcessLog;
+}
+
+const STOPS: Record<StopReason, string> = {
+  'size-limit': "it reached the limit on calls, or the program's own limit on file size or address space",
+  'disk-full': `${tmpdir()} is full (TMPDIR chooses another folder)`,
+  'too-many-threads': 'the program started too many threads',
+  closed: 'it was closed',
+};
+
+function describe(path: string, { log, trace, cut }: Recorded): string[] {
+  const who = `${printable(programOf(log))} (${log.forked ? 'forked, ' : ''}pid ${log.pid})`;
+  const stopped = cut ?? (log.stopped && STOPS[log.stopped]);
+  const remarks = [
+    stopped && `the recording stopped early: ${stopped}`,
+    !stopped && isRunning(log.pid) && 'the process is still running; its trace ends here',
+    log.ownMalloc && 'the executable has its own malloc; calls that the compiler inlined are not seen',
+    log.partlyRedirected && "some calls to the program's own allocator cannot be intercepted on this system",
+    log.missedForks > 0 && `${plural(log.missedForks, 'fork')} of it could not write to ${tmpdir()}`,
+    describeRepairs(trace.repairs).join('; '),
+  ];
+  return [
+    `${path}: ${plural(trace.calls, 'call')} by ${who}, ${plural(trace.threads, 'thread')}, ` +
+      `${formatBytes(trace.peakLiveBytes)} live at the peak`,
+    ...remarks.filter(Boolean).map((remark) => `  ${remark}`),
+  ];
+}
+
+/** `app.hbt` gives `app.sh-1234.hbt`. The user did not name this file, so it replaces none. */
+function pathBeside(output: string, log: ProcessLog): string {
+  const name = programOf(log).replace(/[^\w+-]/g, '_');
+  const stem = `${output.replace(/\.hbt$/i, '')}.${name.slice(0, 32)}-${log.pid}`;
+  let path = `${stem}.hbt`;
+  for (let copy = 2; existsSync(path); copy++) path = `${stem}-${copy}.hbt`;
+  return path;
+}
+
+/**
+ * Writes the process with the most calls to `output` and the next busiest beside it, given the longest logs
+ * first. Returns lines that describe the files, or none where no process made a call.
+ */
+export function saveTraces(logs: readonly ProcessLog[], output: string, maxCalls: number): string[] {
+  const isDevice = statSync(output, { throwIfNoEntry: false })?.isFile() === false;
+  const active = logs.filter(({ entries }) => entries > 0);
+  const beside: string[][] = [];
+  let busiest: Recorded | undefined;
+  for (const log of active.slice(0, MAX_FILES)) {
+    let other: Recorded | undefined = { log, ...convertLog(log, maxCalls) };
+    if (other.trace.calls > (busiest?.trace.calls ?? 0)) [busiest, other] = [other, busiest];
+    if (!other || other.trace.calls < MIN_CALLS_BESIDE || isDevice) continue;
+    const path = pathBeside(output, other.log);
+    writeHbt(path, other.trace);
+    beside.push(describe(path, other));
+  }
+  if (!busiest) return [];
+
+  writeHbt(output, busiest.trace);
+  const lines = [...describe(output, busiest), ...beside.flat()];
+  if (active.length > 1) {
+    const unsaved = active.length - 1 - beside.length;
+    const rest =
+      unsaved > 0 ? `; ${unsaved} with fewer calls ${unsaved === 1 ? 'was' : 'were'} not saved` : '';
+    lines.push(`${active.length} processes had a heap of their own. ${output} has the busiest${rest}.`);
+  }
+  return lines;
+}
