@@ -1,0 +1,76 @@
+// Records the shipped traces again: npm run traces [-- NAME...]
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { InputError } from '../../src/support/errors.ts';
+import { packageRoot } from '../../src/support/paths.ts';
+import { runTool } from '../../src/support/processes.ts';
+import { shellCommand } from '../../src/support/text.ts';
+import { formatBytes, plural } from '../../src/support/units.ts';
+import { convertLog } from '../../src/trace/record/convert.ts';
+import { withRecorder } from '../../src/trace/record/recorder.ts';
+import { describeRepairs } from '../../src/trace/repairs.ts';
+import type { Trace } from '../../src/trace/trace.ts';
+import { writeHbt } from '../../src/trace/write.ts';
+import { firefoxPageLoad } from './firefox/recipe.ts';
+import type { Recipe } from './recipe.ts';
+import { redisYcsb } from './redis/recipe.ts';
+import { sqliteTpcc } from './sqlite/recipe.ts';
+
+const RECIPES = [redisYcsb, sqliteTpcc, firefoxPageLoad];
+const MIN_CALLS = 500_000;
+
+async function versionOf(program: string): Promise<string> {
+  const { ok, stdout } = await runTool([program, '--version']);
+  if (!ok) throw new InputError(`${program} does not run. On Debian: apt-get install ${program}`);
+  return /\d+\.\d[\w.]*/.exec(stdout)?.[0] ?? 'unknown';
+}
+
+async function make({ name, program, description, run }: Recipe, folder: string): Promise<Trace> {
+  const version = await versionOf(program);
+  return withRecorder(async (recorder) => {
+    const { log, command } = await run(recorder, folder);
+    if (!log) throw new InputError(`${name}: the process to record was not seen`);
+    const { trace, cut } = convertLog(log);
+    if (cut ?? log.stopped)
+      throw new InputError(`${name}: the recording stopped early: ${cut ?? log.stopped}`);
+    if (trace.calls < MIN_CALLS) throw new InputError(`${name}: only ${plural(trace.calls, 'call')}`);
+    return {
+      ...trace,
+      origin: { ...trace.origin, program, version, command: shellCommand(command), description },
+    };
+  });
+}
+
+async function ship(recipe: Recipe): Promise<void> {
+  const folder = mkdtempSync(join(tmpdir(), 'heapbench-trace-'));
+  try {
+    const trace = await make(recipe, folder);
+    writeHbt(join(packageRoot, 'traces', `${recipe.name}.hbt`), trace, { smallest: true });
+    const facts = [
+      plural(trace.calls, 'call'),
+      plural(trace.threads, 'thread'),
+      `${formatBytes(trace.peakLiveBytes)} live at the peak`,
+    ];
+    console.log(`traces/${recipe.name}.hbt: ${[...facts, ...describeRepairs(trace.repairs)].join(', ')}`);
+  } finally {
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+function recipeNamed(name: string): Recipe {
+  const recipe = RECIPES.find((other) => other.name === name);
+  if (recipe) return recipe;
+  throw new InputError(
+    `no trace is called ${name}. Choose from: ${RECIPES.map((other) => other.name).join(', ')}`,
+  );
+}
+
+try {
+  const names = process.argv.slice(2);
+  for (const recipe of names.length > 0 ? names.map(recipeNamed) : RECIPES) await ship(recipe);
+} catch (error) {
+  if (!(error instanceof InputError)) throw error;
+  console.error(error.message);
+  process.exitCode = 2;
+}
