@@ -3,8 +3,9 @@ import { formatBytes, formatCount } from '../support/units.ts';
 import { LIMITS } from './limits.ts';
 import { Kind, type Trace } from './trace.ts';
 
-function doubled<T extends Uint8Array | Uint32Array | Float64Array>(column: T): T {
-  const larger = new (column.constructor as new (length: number) => T)(column.length * 2);
+/** Fourfold, since pages cost nothing until they are touched and every copy touches them. */
+function enlarged<T extends Uint8Array | Uint32Array | Float64Array>(column: T): T {
+  const larger = new (column.constructor as new (length: number) => T)(column.length * 4);
   larger.set(column);
   return larger;
 }
@@ -51,7 +52,7 @@ export class EventLog {
       throw new InputError(`an alignment is over the limit of ${formatBytes(LIMITS.alignmentBytes)}`);
     }
     const block = this.blocks++;
-    if (block === this.blockBytes.length) this.blockBytes = doubled(this.blockBytes);
+    if (block === this.blockBytes.length) this.blockBytes = enlarged(this.blockBytes);
     this.resize(block, size);
     this.append(kind, thread, block, size);
     this.alignmentLog2[this.length - 1] = alignmentLog2;
@@ -78,7 +79,7 @@ export class EventLog {
       size: this.size.subarray(0, length),
       alignmentLog2: this.alignmentLog2.subarray(0, length),
     };
-    return { ...facts, calls, threads, blocks, peakLiveBytes, events };
+    return { ...facts, calls, threads, blocks, peakLiveBytes, finalLiveBytes: this.liveBytes, events };
   }
 
   private resize(block: number, size: number): void {
@@ -107,10 +108,10 @@ export class EventLog {
   }
 
   private grow(): void {
-    this.kind = doubled(this.kind);
-    this.thread = doubled(this.thread);
-    this.block = doubled(this.block);
-    this.size = doubled(this.size);
-    this.alignmentLog2 = doubled(this.alignmentLog2);
+    this.kind = enlarged(this.kind);
+    this.thread = enlarged(this.thread);
+    this.block = enlarged(this.block);
+    this.size = enlarged(this.size);
+    this.alignmentLog2 = enlarged(this.alignmentLog2);
   }
 }

@@ -56,31 +56,28 @@ class Distribution {
 }
 
 export function summarise(trace: Trace): TraceSummary {
-  const { format, calls, threads, peakLiveBytes, origin, repairs, events, blocks } = trace;
+  const { format, calls, threads, peakLiveBytes, finalLiveBytes, origin, repairs, events, blocks } = trace;
   const sizes = new Distribution(0, 8, 2);
   const lifetimes = new Distribution(1, 1, 10);
-  const birthCall = new Uint32Array(blocks);
-  const owner = new Uint32Array(blocks);
-  const liveBytes = new Float64Array(blocks);
+  // Each block's first call and last thread, side by side so that a free misses the cache once.
+  const history = new Uint32Array(2 * blocks);
   const kindCounts = new Uint32Array(Kind.threadEnd);
   let crossThreadFrees = 0;
   for (let row = 0, call = 0; row < events.length; row++) {
     const kind = events.kind[row] as number;
     if (kind === Kind.threadEnd) continue;
-    const block = events.block[row] as number;
+    const birthAt = 2 * (events.block[row] as number);
+    const ownerAt = birthAt + 1;
     const thread = events.thread[row] as number;
-    const size = events.size[row] as number;
     call++;
     (kindCounts[kind] as number)++;
     if (kind === Kind.free) {
-      lifetimes.add(call - (birthCall[block] as number));
-      if (thread !== owner[block]) crossThreadFrees++;
-      liveBytes[block] = 0;
+      lifetimes.add(call - (history[birthAt] as number));
+      if (thread !== history[ownerAt]) crossThreadFrees++;
     } else {
-      sizes.add(size);
-      if (kind !== Kind.realloc) birthCall[block] = call;
-      owner[block] = thread;
-      liveBytes[block] = size;
+      sizes.add(events.size[row] as number);
+      if (kind !== Kind.realloc) history[birthAt] = call;
+      history[ownerAt] = thread;
     }
   }
   const [malloc = 0, calloc = 0, realloc = 0, aligned = 0, free = 0] = kindCounts;
@@ -89,7 +86,7 @@ export function summarise(trace: Trace): TraceSummary {
     calls,
     threads,
     peakLiveBytes,
-    finalLiveBytes: liveBytes.reduce((sum, bytes) => sum + bytes, 0),
+    finalLiveBytes,
     origin,
     callsByKind: { malloc, calloc, realloc, aligned, free },
     crossThreadFrees,

@@ -41,6 +41,7 @@ export interface Trace {
   readonly threads: number;
   readonly blocks: number;
   readonly peakLiveBytes: number;
+  readonly finalLiveBytes: number;
   readonly repairs: Repairs;
   readonly events: Events;
 }

@@ -79,7 +79,7 @@ export function assertConsistent(trace) {
     else live.set(block, size);
     totals.peakLiveBytes = Math.max(totals.peakLiveBytes, liveBytes);
   });
-  for (const [name, value] of Object.entries(totals)) {
+  for (const [name, value] of Object.entries({ ...totals, finalLiveBytes: liveBytes })) {
     if (trace[name] !== value) throw new Error(`${name} is ${trace[name]}, not ${value}`);
   }
 }

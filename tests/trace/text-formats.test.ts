@@ -113,6 +113,15 @@ test.each([
   expect(repairsOf(trace)).toEqual(repairs);
 });
 
+test('lines and their numbers carry across the chunks of a long file', async () => {
+  const text = '1: malloc 0x1230 1234567\r\n1: free 0x1230\r\n'.repeat(30_000);
+  for (const content of [text, utf16(text), gzipSync(text)]) {
+    const trace = await read(content);
+    expect([trace.calls, trace.peakLiveBytes, repairsOf(trace)]).toEqual([60_000, 1_234_567, {}]);
+  }
+  await expect(read(`${text}oops\n`)).rejects.toThrow('line 60001: ');
+});
+
 test('a thread id used again after thread_done is a new thread', async () => {
   const trace = await read(
     lines('5: malloc 0x10 1', '5: thread_done 0x0', '6: thread_done 0x0', '5: free 0x10'),

@@ -156,12 +156,16 @@ export class Line {
   }
 
   private digits(base: number, what: string): number {
-    if (this.digit() >= base) this.fail(what);
+    const { bytes, end } = this;
+    let at = this.position;
     let value = 0;
-    for (let digit = this.digit(); digit < base; digit = this.digit()) {
+    for (; at < end; at++) {
+      const digit = DIGITS[bytes[at] as number] as number;
+      if (digit >= base) break;
       value = value * base + digit;
-      this.position++;
     }
+    if (at === this.position) this.fail(what);
+    this.position = at;
     return value;
   }
 }

@@ -27,16 +27,10 @@ class LineFeeder {
 
   push(chunk: Buffer): void {
     const callsBefore = this.parser.calls;
-    const bytes = Buffer.concat([this.unfinished, chunk]);
-    const { lineBreak } = this;
-    let start = this.lineNumber === 1 && bytes.subarray(0, BOM.length).equals(BOM) ? BOM.length : 0;
-    for (let end = start; end < bytes.length; end++) {
-      if (bytes[end] !== lineBreak) continue;
-      if (end > start) this.feed(bytes, start, end);
-      this.lineNumber++;
-      start = end + 1;
-    }
-    this.unfinished = bytes.subarray(start);
+    // Only the line that spans two chunks is copied.
+    const firstLineEnd = chunk.indexOf(this.lineBreak) + 1 || chunk.length;
+    this.feedLines(Buffer.concat([this.unfinished, chunk.subarray(0, firstLineEnd)]));
+    if (firstLineEnd < chunk.length) this.feedLines(chunk.subarray(firstLineEnd));
     this.checkLength(this.unfinished.length);
     this.idleBytes = this.parser.calls === callsBefore ? this.idleBytes + chunk.length : 0;
     if (this.idleBytes > LIMITS.idleBytes) {
@@ -46,6 +40,18 @@ class LineFeeder {
 
   finish(): Trace {
     return this.parser.finish(this.feedLastLine());
+  }
+
+  private feedLines(bytes: Buffer): void {
+    const { lineBreak } = this;
+    let start = this.lineNumber === 1 && bytes.subarray(0, BOM.length).equals(BOM) ? BOM.length : 0;
+    for (let end = start, { length } = bytes; end < length; end++) {
+      if (bytes[end] !== lineBreak) continue;
+      if (end > start) this.feed(bytes, start, end);
+      this.lineNumber++;
+      start = end + 1;
+    }
+    this.unfinished = bytes.subarray(start);
   }
 
   private feedLastLine(): Ending {
