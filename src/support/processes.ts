@@ -8,7 +8,8 @@ export function killGroup(child: ChildProcess): void {
   try {
     process.kill(-child.pid, 'SIGKILL');
   } catch {
-    // The whole group has gone already.
+    // The group has gone already, or the child shares ours for the sake of the terminal.
+    child.kill('SIGKILL');
   }
 }
 
@@ -16,7 +17,7 @@ process.on('exit', () => running.forEach(killGroup));
 
 /** Starts a child in a process group of its own, which outlives neither the child nor this process. */
 export function spawnGroup(command: string, args: readonly string[], options: SpawnOptions): ChildProcess {
-  const child = spawn(command, args, { ...options, detached: true });
+  const child = spawn(command, args, { detached: true, ...options });
   running.add(child);
   const forget = (): void => {
     killGroup(child);

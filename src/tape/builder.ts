@@ -28,6 +28,8 @@ export interface TapeThread {
   scribble(block: Block, times: number): void;
   /** Has the check pass call `validate_heap`, if there is one. */
   validate(): void;
+  /** Marks a moment worth a look. The memory pass reads RSS there, and maps the heap's pages at the worst one. */
+  checkpoint(): void;
   /** Starts a thread here. It exits after its last call. */
   spawn(): TapeThread;
   /** Waits for a thread to exit. The main thread joins the rest at the end. */
@@ -132,6 +134,10 @@ class Thread implements TapeThread {
 
   validate(): void {
     this.push(OP.validate, 0, 0);
+  }
+
+  checkpoint(): void {
+    this.push(OP.checkpoint, 0, 0);
   }
 
   spawn(): TapeThread {

@@ -23,6 +23,7 @@ export const OP = {
   /** Writes to a block's first byte, argument times. */
   scribble: 11,
   validate: 12,
+  checkpoint: 13,
 } as const;
 
 export const CALL_KINDS = ['malloc', 'free', 'calloc', 'realloc', 'aligned'] as const;

@@ -1,0 +1,106 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { machine } from 'node:os';
+import { join } from 'node:path';
+import { InputError } from '../support/errors.ts';
+import { libraryPlugin } from './library.ts';
+import type { Found } from './plugin.ts';
+
+export interface Production {
+  readonly name: string;
+  readonly summary: string;
+  readonly debianPackage: string;
+  readonly files: readonly string[];
+}
+
+export const PRODUCTION: readonly Production[] = [
+  {
+    name: 'jemalloc',
+    summary: 'Arenas, thread caches and timed decay',
+    debianPackage: 'libjemalloc2',
+    files: ['libjemalloc.so.2'],
+  },
+  {
+    name: 'mimalloc',
+    summary: 'Free lists sharded by page, from Microsoft Research',
+    debianPackage: 'libmimalloc2.0',
+    files: ['libmimalloc.so.2', 'libmimalloc.so.3'],
+  },
+  {
+    name: 'tcmalloc',
+    summary: 'Thread caches over a central page heap, from gperftools',
+    debianPackage: 'libtcmalloc-minimal4',
+    files: ['libtcmalloc_minimal.so.4'],
+  },
+  {
+    name: 'tbbmalloc',
+    summary: "oneTBB's scalable allocator",
+    debianPackage: 'libtbbmalloc2',
+    files: ['libtbbmalloc_proxy.so.2'],
+  },
+  {
+    name: 'scudo',
+    summary: "LLVM's hardened allocator",
+    debianPackage: 'libclang-rt-14-dev',
+    files: [`libclang_rt.scudo_standalone-${machine()}.so`, 'libclang_rt.scudo_standalone.so'],
+  },
+];
+
+function subfolders(folder: string, startingWith = ''): string[] {
+  if (!existsSync(folder)) return [];
+  return readdirSync(folder, { withFileTypes: true })
+    .filter((entry) => !entry.isFile() && entry.name.startsWith(startingWith))
+    .map((entry) => join(folder, entry.name))
+    .sort((a, b) => b.localeCompare(a, 'en', { numeric: true }));
+}
+
+function libraryFolders(): string[] {
+  const clangRuntimes = [
+    ...subfolders('/usr/lib', 'llvm-').map((llvm) => join(llvm, 'lib/clang')),
+    '/usr/lib/clang',
+  ]
+    .flatMap((clang) => subfolders(clang))
+    .flatMap((release) => subfolders(join(release, 'lib')));
+  const standard = [
+    `/usr/lib/${machine()}-linux-gnu`,
+    '/usr/lib64',
+    '/usr/lib',
+    '/usr/local/lib',
+    '/usr/local/lib64',
+  ];
+  return [...(process.env.LD_LIBRARY_PATH?.split(':').filter(Boolean) ?? []), ...standard, ...clangRuntimes];
+}
+
+export function locate({ files }: Production): string | undefined {
+  return libraryFolders()
+    .flatMap((folder) => files.map((file) => join(folder, file)))
+    .find((path) => existsSync(path));
+}
+
+export function installedPlugin(production: Production): Found {
+  const path = locate(production);
+  if (!path) {
+    throw new InputError(
+      `${production.name} is not installed. On Debian: apt-get install ${production.debianPackage}. Or give the path to its library.`,
+    );
+  }
+  return { ...libraryPlugin(path), origin: 'installed', threadSafe: true };
+}
+
+export const SYSTEM: Found = {
+  origin: 'system',
+  threadSafe: true,
+  load: {
+    mode: 'libc',
+    symbols: {
+      malloc: 'malloc',
+      free: 'free',
+      realloc: 'realloc',
+      calloc: 'calloc',
+      memalign: 'memalign',
+      aligned_alloc: 'aligned_alloc',
+      posix_memalign: 'posix_memalign',
+      usable_size: 'malloc_usable_size',
+      realloc_array: 'reallocarray',
+    },
+  },
+};

@@ -1,0 +1,85 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { designs } from '../../allocators/index.ts';
+import { InputError } from '../support/errors.ts';
+import { didYouMean } from '../support/suggest.ts';
+import { designPlugin } from './built-in.ts';
+import { installedPlugin, locate, PRODUCTION, SYSTEM } from './installed.ts';
+import { libraryPlugin } from './library.ts';
+import type { BuildOptions } from './link.ts';
+import { applyOptions, checkOptions, definesOf } from './options.ts';
+import type { Found, Plugin } from './plugin.ts';
+import { SOURCE_FILE } from './source-set.ts';
+import { sourcesPlugin } from './sources.ts';
+import { defaultName, parseSpec, type Spec } from './spec.ts';
+
+const KNOWN_NAMES = [...designs.map(({ name }) => name), 'system', ...PRODUCTION.map(({ name }) => name)];
+
+/** The designs, `system`, and each production allocator that is installed. */
+export function defaultSpecs(): string[] {
+  const absent = PRODUCTION.filter((production) => !locate(production)).map(({ name }) => name);
+  return KNOWN_NAMES.filter((name) => !absent.includes(name));
+}
+
+function refuseMissing(target: string): never {
+  if (!/[./]/.test(target)) {
+    throw new InputError(
+      `no allocator is called "${target}".${didYouMean(target, KNOWN_NAMES)} See \`heapbench list\`.`,
+    );
+  }
+  const folder = dirname(target);
+  const isFolder = existsSync(folder) && statSync(folder).isDirectory();
+  const hint = didYouMean(basename(target), isFolder ? readdirSync(folder) : []);
+  throw new InputError(`cannot read ${target}: no such file or folder.${hint}`);
+}
+
+async function findAtPath(spec: Spec, build: BuildOptions): Promise<Found> {
+  const { target, options } = spec;
+  if (!existsSync(target)) refuseMissing(target);
+  const prefix = options.has('prefix') ? (options.get('prefix') ?? '') : undefined;
+  const stats = statSync(target);
+  if (stats.isDirectory() || (stats.isFile() && SOURCE_FILE.test(target))) {
+    checkOptions(spec, ['prefix', 'define']);
+    return sourcesPlugin([target], { flags: [...definesOf(spec), ...(build.flags ?? [])], prefix });
+  }
+  if (!/\.so(\.\d+)*$/.test(target)) {
+    throw new InputError(
+      `${target} is not an allocator: give a .c, .cc or .cpp file, a folder of them, or a .so`,
+    );
+  }
+  checkOptions(spec, ['prefix']);
+  return libraryPlugin(target, prefix);
+}
+
+function findByName(spec: Spec, build: BuildOptions): Found | Promise<Found> {
+  const design = designs.find(({ name }) => name === spec.target);
+  checkOptions(spec, Object.keys(design?.options ?? {}));
+  if (design) return designPlugin(design, [...spec.options.keys()], build);
+  const production = PRODUCTION.find(({ name }) => name === spec.target);
+  return production ? installedPlugin(production) : SYSTEM;
+}
+
+/** Finds the allocator that a SPEC names, and builds it if need be. */
+export async function resolvePlugin(text: string, build: BuildOptions = {}): Promise<Plugin> {
+  const spec = parseSpec(text);
+  const isPath = !KNOWN_NAMES.includes(spec.target);
+  const found = await (isPath ? findAtPath(spec, build) : findByName(spec, build));
+  const name = spec.alias ?? defaultName(spec, isPath);
+  // `./jemalloc.c` must not pass for the real thing, nor `./system.c` become the reference.
+  const unclaimed = isPath && !spec.alias && KNOWN_NAMES.includes(name) ? spec.target : name;
+  return applyOptions({ flags: [], environment: {}, ...found, name: unclaimed, spec: text }, spec);
+}
+
+/** Two paths with the same file name are told apart by their paths. */
+export async function resolvePlugins(specs: readonly string[], build: BuildOptions = {}): Promise<Plugin[]> {
+  const plugins = await Promise.all([...new Set(specs)].map((spec) => resolvePlugin(spec, build)));
+  const clashes = (plugin: Plugin, among: readonly Plugin[]): boolean =>
+    among.some((other) => other !== plugin && other.name === plugin.name);
+  const named = plugins.map((plugin) =>
+    clashes(plugin, plugins) && !parseSpec(plugin.spec).alias ? { ...plugin, name: plugin.spec } : plugin,
+  );
+  const twice = named.find((plugin) => clashes(plugin, named));
+  if (twice)
+    throw new InputError(`two allocators are called "${twice.name}". Name them apart, as in -a other=SPEC.`);
+  return named;
+}

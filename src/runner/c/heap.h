@@ -1,0 +1,22 @@
+/* The allocator under test. */
+#pragma once
+
+#include "allocator.h"
+
+/* The table's functions, in its order, then the one that it has no place for. */
+enum { TABLE_FUNCTIONS = 15, HEAP_FUNCTIONS = 16 };
+
+typedef struct {
+    allocator_t table;
+    int (*posix_memalign)(void **block, size_t alignment, size_t size);
+    void *library_base;
+    bool is_floor;
+} heap_t;
+
+extern heap_t heap;
+
+/* Takes `floor`, or `libc|preloaded|dlopen LIBRARY TABLE_SYMBOL SYMBOL...`, with `-` for what is absent. */
+void heap_load(int argc, char **argv);
+/* Tells the driver what was loaded. */
+void heap_describe(void);
+void *heap_aligned(size_t alignment, size_t size);

@@ -1,0 +1,55 @@
+/*
+ * The runner loads one allocator and makes the calls that the driver asks for. It decides nothing, and it
+ * never allocates for itself: all its memory is static, on the stack, or from mmap.
+ */
+#include <signal.h>
+#include <stdio.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+
+#include "channel.h"
+#include "passes.h"
+#include "probe.h"
+#include "timer.h"
+
+static void serve_play(void) {
+    static void (*const passes[])(const play_request_t *) = {
+        [PASS_CHECK] = check_pass,
+        [PASS_THROUGHPUT] = throughput_pass,
+        [PASS_LATENCY] = latency_pass,
+        [PASS_MEMORY] = memory_pass,
+    };
+    play_request_t request;
+    channel_read(&request, sizeof request);
+    if (!tape.players) tape_open();
+    passes[request.pass](&request);
+}
+
+int main(int argc, char **argv) {
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    /* Crashes are routine here, and some allocators have reserved a terabyte. A limit of 1 stops piped dumps
+     * too. */
+    if (setrlimit(RLIMIT_CORE, &(struct rlimit){1, 1}) != 0) setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    /* An allocator's printf must not call malloc for a buffer, nor lose its last words in a crash. */
+    static char output_buffer[BUFSIZ];
+    setvbuf(stdout, output_buffer, _IOLBF, sizeof output_buffer);
+    _Alignas(4096) char spare_stack[SPARE_BYTES];
+    probe_stack = spare_stack;
+
+    channel_open();
+    status_open();
+    heap_load(argc - 1, argv + 1);
+    heap_describe();
+    for (;;) {
+        struct {
+            uint64_t kind, thread, rows;
+        } request;
+        channel_read(&request, sizeof request);
+        if (request.kind == REQUEST_ROWS)
+            serve_rows((uint32_t)request.thread, (uint32_t)request.rows);
+        else if (request.kind == REQUEST_PLAY)
+            serve_play();
+        else
+            timer_describe();
+    }
+}

@@ -1,0 +1,138 @@
+/* The memory pass: touches every page of every block, since untouched memory is not resident, and samples
+ * RSS. */
+#include <errno.h>
+#include <fcntl.h>
+#include <link.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "channel.h"
+#include "page_map.h"
+#include "passes.h"
+
+#define EVEN_SAMPLES 96
+#define MAX_SAMPLES 256
+
+typedef struct {
+    uint64_t calls, rss_bytes, live_bytes;
+} sample_t;
+
+static sample_t samples[MAX_SAMPLES];
+static size_t sample_count;
+static pthread_mutex_t sample_lock = PTHREAD_MUTEX_INITIALIZER;
+static uint64_t calls, sample_stride, live_bytes, peak_live_bytes;
+static size_t *sizes;
+static size_t page_bytes;
+static bool mapping_pages;
+static int process_status;
+
+static uint64_t field_bytes(const char *text, const char *field) {
+    const char *line = strstr(text, field);
+    return line ? 1024 * strtoull(line + strlen(field), NULL, 10) : 0;
+}
+
+static sample_t take_sample(void) {
+    static char text[8192];
+    pthread_mutex_lock(&sample_lock);
+    ssize_t length = pread(process_status, text, sizeof text - 1, 0);
+    text[length > 0 ? length : 0] = '\0';
+    sample_t sample = {__atomic_load_n(&calls, __ATOMIC_RELAXED),
+                       field_bytes(text, "VmRSS:") + field_bytes(text, "HugetlbPages:"),
+                       __atomic_load_n(&live_bytes, __ATOMIC_RELAXED)};
+    /* When there is no more room, the last place keeps the latest. */
+    samples[sample_count < MAX_SAMPLES ? sample_count++ : MAX_SAMPLES - 1] = sample;
+    pthread_mutex_unlock(&sample_lock);
+    return sample;
+}
+
+static inline void touch_pages(volatile char *block, size_t from, size_t to) {
+    for (size_t at = from; at < to; at += page_bytes - (uintptr_t)(block + at) % page_bytes) block[at] = 1;
+}
+
+static inline void count_live(int64_t change) {
+    uint64_t live = __atomic_add_fetch(&live_bytes, change, __ATOMIC_RELAXED);
+    uint64_t peak = __atomic_load_n(&peak_live_bytes, __ATOMIC_RELAXED);
+    while (live > peak && !__atomic_compare_exchange_n(&peak_live_bytes, &peak, live, true, __ATOMIC_RELAXED,
+                                                       __ATOMIC_RELAXED)) {
+    }
+}
+
+static inline void touching_call(player_t *player, const call_t *call) {
+    size_t old_size = sizes[call->slot];
+    /* Blocks stop being live before the call and start after it, so live bytes never overstate. */
+    if (call->size < old_size) count_live((int64_t)(call->size - old_size));
+    char *block = tape.slots[call->slot] = make_call(call, tape.slots[call->slot]);
+    sizes[call->slot] = call->size;
+    touch_first_byte(player, block, call->size);
+    if (call->size > 0 && !heap.is_floor) {
+        touch_pages(block, old_size, call->size);
+        if (mapping_pages) page_map_note(block, call->size);
+    }
+    if (call->size > old_size) count_live((int64_t)(call->size - old_size));
+    if (__atomic_add_fetch(&calls, 1, __ATOMIC_RELAXED) % sample_stride == 0) take_sample();
+}
+
+static void at_checkpoint(player_t *player, op_kind_t kind) {
+    static uint64_t worst_waste;
+    (void)player;
+    if (kind != OP_CHECKPOINT) return;
+    sample_t sample = take_sample();
+    if (!mapping_pages || heap.is_floor || sample.rss_bytes <= sample.live_bytes + worst_waste) return;
+    worst_waste = sample.rss_bytes - sample.live_bytes;
+    page_map_send(sample.calls, sizes);
+}
+
+static bool play_touching(player_t *player) {
+    return play_stream(player, touching_call, at_checkpoint);
+}
+
+/*
+ * The kernel maps a file's pages in runs whose bounds vary from one process to the next. With all of the
+ * runner and libc resident, here and in the baseline, that noise cancels and no allocator is charged for
+ * libc's code.
+ */
+static int make_resident(struct dl_phdr_info *object, size_t size, void *unused) {
+    (void)size, (void)unused;
+    const char *name = object->dlpi_name;
+    if (*name && !strstr(name, "/libc.so") && !strstr(name, "/ld-linux")) return 0;
+    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum;
+         segment++) {
+        if (segment->p_type != PT_LOAD || !(segment->p_flags & PF_R)) continue;
+        const volatile char *start = (const char *)(object->dlpi_addr + segment->p_vaddr);
+        for (size_t at = 0; at < segment->p_filesz; at += page_bytes) (void)start[at];
+    }
+    return 0;
+}
+
+static bool has_checkpoints(void) {
+    for (const op_t *op = tape.players[0].ops; op_kind(op) != OP_END; op++)
+        if (op_kind(op) == OP_CHECKPOINT) return true;
+    return false;
+}
+
+void memory_pass(const play_request_t *request) {
+    (void)request;
+    page_bytes = (size_t)getpagesize();
+    process_status = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
+    if (process_status < 0) trouble("the runner could not read /proc/self/status", strerror(errno));
+    sizes = own_memory(tape.slot_count * sizeof *sizes, true);
+    sample_stride = tape.calls / EVEN_SAMPLES + 1;
+    mapping_pages = tape.threads == 1 && has_checkpoints();
+    if (mapping_pages) page_map_open();
+    dl_iterate_phdr(make_resident, NULL);
+    memset(samples, 0, sizeof samples);
+
+    take_sample();
+    played_t played = play_repeatedly(play_touching, 1);
+    take_sample();
+
+    reply_to_play(played);
+    frame_put(peak_live_bytes);
+    for (size_t i = 0; i < sample_count; i++) {
+        frame_put(samples[i].calls);
+        frame_put(samples[i].rss_bytes);
+        frame_put(samples[i].live_bytes);
+    }
+    frame_end();
+}

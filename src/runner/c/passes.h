@@ -1,0 +1,57 @@
+/* The four passes over a tape. Each answers with a reply that opens with `reply_to_play`'s words. */
+#pragma once
+
+#include "tape.h"
+
+typedef enum { PASS_CHECK, PASS_THROUGHPUT, PASS_LATENCY, PASS_MEMORY } pass_t;
+
+typedef struct {
+    uint64_t pass;
+    uint64_t repeats;
+    uint64_t fundamental_alignment; /* owed to any block at least that large */
+    uint64_t claimed_alignment;     /* owed to every block */
+    uint64_t fill_limit;            /* of a larger block, only the two ends are filled */
+    uint64_t fill_usable;           /* treat all of usable_size as the block */
+} play_request_t;
+
+typedef struct {
+    bool complete;
+    uint64_t whole_plays;
+    uint64_t elapsed_ns;
+} played_t;
+
+typedef enum {
+    PROBLEM_NULL,
+    PROBLEM_MISALIGNED,
+    PROBLEM_OVERLAP,
+    PROBLEM_DAMAGED,
+    PROBLEM_NOT_ZERO,
+    PROBLEM_NOT_COPIED,
+    PROBLEM_USABLE_SIZE,
+    PROBLEM_INVALID_HEAP,
+} problem_t;
+
+typedef struct {
+    problem_t problem;
+    const void *address;
+    uint64_t size, offset, expected, found;
+} finding_t;
+
+/* Plays the tape `repeats` times. Only the plays are timed, not the cleanup between them. */
+played_t play_repeatedly(stream_fn play, uint64_t repeats);
+void reply_to_play(played_t played);
+/* Tells the driver what is wrong with the player's current op. The heap is then beyond use. */
+_Noreturn void report_finding(const player_t *player, finding_t finding);
+
+static inline void touch_first_byte(const player_t *player, void *block, size_t size) {
+    if (size == 0) return;
+    if (unlikely(!block)) report_finding(player, (finding_t){.problem = PROBLEM_NULL, .size = size});
+    *(volatile char *)block = 1;
+}
+
+bool play_at_full_speed(player_t *player);
+
+void check_pass(const play_request_t *request);
+void throughput_pass(const play_request_t *request);
+void latency_pass(const play_request_t *request);
+void memory_pass(const play_request_t *request);

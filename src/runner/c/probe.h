@@ -1,0 +1,13 @@
+/* Probes: the driver sends rows, each one call or one look at memory, and gets two words back for each. */
+#pragma once
+
+#include <stdint.h>
+
+#define MAX_ROWS 4096
+#define SPARE_BYTES (64 * 1024)
+
+/* Memory that no allocator owns, for probes to misuse. `probe_stack` is in main's frame. */
+extern void *probe_stack;
+
+/* Thread 0 is the main thread. Others start when first named. */
+void serve_rows(uint32_t thread, uint32_t count);

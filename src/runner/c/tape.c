@@ -1,0 +1,142 @@
+#include "tape.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <linux/futex.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "channel.h"
+
+#define SPINS_BEFORE_SLEEP 300
+#define NOBODY_WAITS UINT32_MAX
+#define ALL_POSTED UINT32_MAX
+
+#define load(place) __atomic_load_n(place, __ATOMIC_SEQ_CST)
+#define store(place, value) __atomic_store_n(place, value, __ATOMIC_SEQ_CST)
+#define add(place, value) __atomic_add_fetch(place, value, __ATOMIC_SEQ_CST)
+
+tape_t tape;
+static stream_fn current_pass;
+static uint32_t running;
+static bool was_stopped;
+
+void tape_open(void) {
+    struct stat file;
+    const uint64_t *header = fstat(TAPE_FD, &file) != 0 ? MAP_FAILED
+                                                        : mmap(NULL, file.st_size, PROT_READ,
+                                                               MAP_PRIVATE | MAP_POPULATE, TAPE_FD, 0);
+    if (header == MAP_FAILED) trouble("the runner could not map its tape", strerror(errno));
+    close(TAPE_FD);
+    tape = (tape_t){.threads = header[0], .slot_count = header[1], .calls = header[2]};
+    tape.slots = own_memory(tape.slot_count * sizeof(void *), true);
+    tape.players = own_memory((tape.threads + 1) * sizeof(player_t), true);
+    const uint64_t *starts = header + 3;
+    const op_t *ops = (const op_t *)(starts + tape.threads + 1);
+    for (uint32_t i = 0; i <= tape.threads; i++)
+        tape.players[i] = (player_t){.index = i, .ops = ops + starts[i], .status = &status->threads[i]};
+}
+
+static void futex(uint32_t *word, int operation, uint32_t value) {
+    syscall(SYS_futex, word, operation | FUTEX_PRIVATE_FLAG, value, NULL, NULL, 0);
+}
+
+static void post(player_t *player, uint32_t count) {
+    store(&player->posted, count);
+    uint32_t wake_at = load(&player->wake_at);
+    if (wake_at == NOBODY_WAITS || wake_at > count) return;
+    store(&player->wake_at, NOBODY_WAITS);
+    add(&player->wakeups, 1);
+    futex(&player->wakeups, FUTEX_WAKE, INT_MAX);
+}
+
+static void wait_for(player_t *other, uint32_t count) {
+    for (int spins = 0; spins < SPINS_BEFORE_SLEEP; spins++) {
+        if (load(&other->posted) >= count) return;
+#if defined(__x86_64__)
+        __builtin_ia32_pause();
+#endif
+    }
+    for (;;) {
+        uint32_t wakeups = load(&other->wakeups);
+        uint32_t wake_at = load(&other->wake_at);
+        while (count < wake_at && !__atomic_compare_exchange_n(&other->wake_at, &wake_at, count, true,
+                                                               __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
+        }
+        if (load(&other->posted) >= count || status->stop) return;
+        futex(&other->wakeups, FUTEX_WAIT, wakeups);
+    }
+}
+
+static void play_one(player_t *player) {
+    current_thread = player->index;
+    if (current_pass(player)) return;
+    /* Those who wait for this thread, or for one that it would have started, must wake to see the stop. */
+    if (__atomic_exchange_n(&was_stopped, true, __ATOMIC_SEQ_CST)) return;
+    for (uint32_t i = 0; i < tape.threads; i++) post(&tape.players[i], ALL_POSTED);
+}
+
+static void *thread_main(void *player) {
+    char crash_stack[CRASH_STACK_BYTES];
+    use_crash_stack(crash_stack, sizeof crash_stack);
+    play_one(player);
+    use_crash_stack(NULL, 0);
+    if (add(&running, -1) == 0) futex(&running, FUTEX_WAKE, 1);
+    return NULL;
+}
+
+static void spawn(player_t *player) {
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    /* Small enough that libc keeps the stacks of a wave of threads for the next, and that none gets a huge
+     * page. */
+    pthread_attr_setstacksize(&attributes, 1 << 20);
+    add(&running, 1);
+    int error = pthread_create(&player->handle, &attributes, thread_main, player);
+    /* An allocator's thread-local storage comes out of the stack, and may not fit. */
+    if (error == EINVAL) error = pthread_create(&player->handle, NULL, thread_main, player);
+    if (error) trouble("the runner could not start a thread", strerror(error));
+}
+
+void do_control_op(player_t *player, const op_t *op) {
+    uint32_t target = op_target(op);
+    switch (op_kind(op)) {
+    case OP_POST: post(player, op->argument); break;
+    case OP_WAIT: wait_for(&tape.players[target], op->argument); break;
+    case OP_SPAWN: spawn(&tape.players[target]); break;
+    case OP_JOIN: pthread_join(tape.players[target].handle, NULL); break;
+    case OP_SCRIBBLE:
+        for (uint32_t i = 0; i < op->argument; i++) {
+            volatile char *byte = tape.slots[target];
+            *byte = *byte;
+        }
+        break;
+    default: break;
+    }
+}
+
+static void rewind_player(player_t *player) {
+    player->posted = 0;
+    player->wake_at = NOBODY_WAITS;
+    player->status->first_op = player->ops;
+    player->status->op = NULL;
+}
+
+bool tape_play(stream_fn play) {
+    current_pass = play;
+    status->beat++;
+    for (uint32_t i = 0; i <= tape.threads; i++) rewind_player(&tape.players[i]);
+    play_one(&tape.players[0]);
+    /* A whole play has joined its threads. A stopped one has not. */
+    for (uint32_t left; (left = load(&running)) > 0;) futex(&running, FUTEX_WAIT, left);
+    return !was_stopped;
+}
+
+bool tape_clean_up(stream_fn play) {
+    current_pass = play;
+    play_one(&tape.players[tape.threads]);
+    return !was_stopped;
+}

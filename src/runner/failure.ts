@@ -1,0 +1,80 @@
+import { printable } from '../support/text.ts';
+import { formatAddress, formatBytes, formatDuration } from '../support/units.ts';
+import type { Status } from './status-file.ts';
+
+/** How a runner came to an end that nobody asked for. */
+export type Ending =
+  | { readonly kind: 'signal'; readonly signal: string }
+  | { readonly kind: 'exit'; readonly code: number }
+  | { readonly kind: 'hang'; readonly stallMs: number }
+  | { readonly kind: 'memory'; readonly capBytes: number }
+  | { readonly kind: 'garbled' };
+
+export interface Death {
+  readonly ending: Ending;
+  readonly status: Status;
+  /** The end of what the allocator printed. */
+  readonly output: string;
+}
+
+/** Something that the allocator did, which decides its result. */
+export class AllocatorFailure extends Error {
+  override readonly name: string = 'AllocatorFailure';
+  readonly status: 'warn' | 'slow' | 'fail' | 'crash' | 'timeout';
+
+  constructor(status: AllocatorFailure['status'], message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** The case can't be run, which is no fault of the allocator's. */
+export class Skipped extends Error {
+  override readonly name = 'Skipped';
+}
+
+const MAX_QUOTED = 200;
+
+export function lastLine(output: string): string {
+  const line = printable(output.trim().split('\n').at(-1) ?? '');
+  return line.length > MAX_QUOTED ? `${line.slice(0, MAX_QUOTED)}…` : line;
+}
+
+function whatHappened({ ending, status }: Death): string {
+  switch (ending.kind) {
+    case 'signal': {
+      if (ending.signal === 'SIGABRT') return 'aborted';
+      const address =
+        ending.signal === 'SIGSEGV' || ending.signal === 'SIGBUS' ? status.faultAddress : undefined;
+      return `crashed with ${ending.signal}${address === undefined ? '' : ` on address ${formatAddress(address)}`}`;
+    }
+    case 'exit':
+      return `called exit(${ending.code})`;
+    case 'hang':
+      return `made no progress for ${formatDuration(ending.stallMs)}`;
+    case 'memory':
+      return `went over the memory cap of ${formatBytes(ending.capBytes)} (--max-memory)`;
+    case 'garbled':
+      return "wrote over the runner's memory or descriptor";
+  }
+}
+
+/** The runner's process ended, or had to be ended. */
+export class RunnerDied extends AllocatorFailure {
+  override readonly name = 'RunnerDied';
+  readonly death: Death;
+  /** The probe's row that was being served, such as `free` or `write`. */
+  readonly row: string | undefined;
+
+  /** `place` finishes the sentence: `in malloc(64)`. */
+  constructor(death: Death, place: string, row?: string) {
+    const { kind } = death.ending;
+    const lastWords = lastLine(death.output);
+    super(
+      kind === 'hang' ? 'timeout' : kind === 'memory' ? 'fail' : 'crash',
+      `${whatHappened(death)} ${place}${lastWords && `; it printed "${lastWords}"`}`,
+    );
+    this.death = death;
+    this.row = row;
+  }
+}

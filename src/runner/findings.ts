@@ -1,0 +1,61 @@
+import { formatAddress, formatBytes, KiB } from '../support/units.ts';
+import { describeCall } from '../tape/decode.ts';
+import type { Tape } from '../tape/format.ts';
+import { AllocatorFailure } from './failure.ts';
+import type { Frame } from './protocol.ts';
+
+/** In the order of `problem_t` in `c/passes.h`. */
+export const PROBLEMS = [
+  'null',
+  'misaligned',
+  'overlap',
+  'damaged',
+  'not-zero',
+  'not-copied',
+  'usable-size',
+  'invalid-heap',
+] as const;
+export type Problem = (typeof PROBLEMS)[number];
+
+/** C allows any request to fail, and a fixed arena is no defect. One that can't hold even this much is. */
+const LEAST_HEAP_BYTES = 32 * KiB;
+
+/** What a pass found wrong at one op of a tape. */
+export class Finding extends AllocatorFailure {
+  override readonly name = 'Finding';
+  readonly problem: Problem;
+  readonly thread: number;
+  readonly position: number;
+
+  constructor(frame: Frame, tape: Tape, liveBytesKnown: boolean) {
+    const problem = PROBLEMS[frame.number()] ?? 'damaged';
+    const [thread, position] = [frame.number(), frame.number()];
+    const [address, size, offset, expected, found] = [
+      frame.word(),
+      frame.word(),
+      frame.word(),
+      frame.word(),
+      frame.word(),
+    ];
+    const call = describeCall(tape, thread, position) ?? 'a call';
+    const at = formatAddress(address);
+    const hex = (byte: bigint): string => `0x${byte.toString(16).padStart(2, '0')}`;
+    const byte = `byte ${offset} is ${hex(found)}, not ${hex(expected)}`;
+    const other = `the live ${expected} B block at ${formatAddress(found)}${offset > expected ? ` (usable_size ${offset})` : ''}`;
+    const tooSoon = liveBytesKnown && found + size <= LEAST_HEAP_BYTES;
+    const messages: Record<Problem, string> = {
+      null: `${tooSoon ? '' : 'ran out of memory: '}${call} returned NULL${liveBytesKnown ? ` with ${formatBytes(Number(found))} live` : ''}`,
+      misaligned: `${call} returned ${at}, which is not aligned to ${expected} bytes`,
+      overlap: `${call} returned ${at}, and its ${size} usable bytes overlap ${found ? other : 'a live block'}`,
+      damaged: `a live block at ${at} was overwritten: ${byte}; seen before ${call}`,
+      'not-zero': `${call} returned ${at}, which is not zeroed: ${byte}`,
+      'not-copied': `${call} returned ${at} without the block's contents: ${byte}`,
+      'usable-size': `${call} returned ${at}, whose usable_size is only ${found}`,
+      'invalid-heap': 'validate_heap returned false after calls that were all correct',
+    };
+    super(problem === 'null' && !tooSoon ? 'warn' : 'fail', messages[problem]);
+    this.problem = problem;
+    this.thread = thread;
+    this.position = position;
+  }
+}

@@ -1,0 +1,51 @@
+import { join } from 'node:path';
+import { buildNative, filesIn } from '../native/build.ts';
+import { preloadEnvironment } from '../native/preload.ts';
+import { FUNCTIONS } from '../plugins/functions.ts';
+import type { Plugin } from '../plugins/plugin.ts';
+import { packageRoot } from '../support/paths.ts';
+
+/** How to start a process that speaks the runner's protocol. */
+export interface Launch {
+  readonly command: string;
+  readonly args: readonly string[];
+  readonly environment: NodeJS.ProcessEnv;
+  /** It shares the user's terminal, as a debugger must. */
+  readonly interactive?: boolean;
+}
+
+const runners = new Map<string, Promise<string>>();
+
+/** ThreadSanitizer works only in a program that was itself built with it. */
+export function buildRunner(pluginFlags: readonly string[] = []): Promise<string> {
+  const sanitizer = pluginFlags.filter((flag) => flag === '-fsanitize=thread');
+  const runner =
+    runners.get(sanitizer.join()) ??
+    buildNative({
+      name: 'runner',
+      sources: filesIn(join(packageRoot, 'src/runner/c'), '.c'),
+      flags: ['-ftree-vectorize', '-static-libgcc', '-ldl', ...sanitizer],
+    });
+  runners.set(sanitizer.join(), runner);
+  return runner;
+}
+
+export async function launchFor({ load, environment, flags }: Plugin): Promise<Launch> {
+  const { mode, library, table, symbols } = load;
+  // A preload in the user's shell would silently become `system`.
+  const { LD_PRELOAD: _, ...inherited } = process.env;
+  return {
+    command: await buildRunner(flags),
+    args:
+      mode === 'floor'
+        ? [mode]
+        : [mode, library ?? '-', table ?? '-', ...FUNCTIONS.map((name) => symbols[name] ?? '-')],
+    environment: {
+      ...inherited,
+      ...environment,
+      ...(mode === 'preloaded' && library ? preloadEnvironment(library) : {}),
+      // Lazy binding would put the dynamic linker inside the first timed calls.
+      LD_BIND_NOW: '1',
+    },
+  };
+}

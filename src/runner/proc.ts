@@ -1,0 +1,73 @@
+/** What /proc says about a runner. */
+import { readFileSync } from 'node:fs';
+import { KiB } from '../support/units.ts';
+
+/** /proc counts processor time in hundredths of a second on every architecture. */
+const MS_PER_TICK = 10;
+
+/** Empty once the process has gone. */
+function procFile(pid: number, name: string): string {
+  try {
+    return readFileSync(`/proc/${pid}/${name}`, 'latin1');
+  } catch {
+    return '';
+  }
+}
+
+function fieldBytes(text: string, field: string): number {
+  return KiB * Number(new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(text)?.[1] ?? 0);
+}
+
+export function cpuMs(pid: number): number {
+  const stat = procFile(pid, 'stat');
+  const [user = 0, system = 0] = stat
+    .slice(stat.lastIndexOf(')') + 2)
+    .split(' ')
+    .slice(11, 13)
+    .map(Number);
+  return (user + system) * MS_PER_TICK;
+}
+
+export interface Memory {
+  readonly rssBytes: number;
+  /** The kernel's high-water mark, which sees peaks between samples. Unlike `ru_maxrss`, it is not inherited. */
+  readonly peakRssBytes: number;
+  readonly addressSpaceBytes: number;
+}
+
+export function memoryOf(pid: number): Memory {
+  const status = procFile(pid, 'status');
+  // Reserved huge pages are resident, but the kernel counts them apart.
+  const hugeBytes = fieldBytes(status, 'HugetlbPages');
+  return {
+    rssBytes: fieldBytes(status, 'VmRSS') + hugeBytes,
+    peakRssBytes: fieldBytes(status, 'VmHWM') + hugeBytes,
+    addressSpaceBytes: fieldBytes(status, 'VmSize'),
+  };
+}
+
+/** From the page tables, where the kernel's running count can lag by many pages for each core. */
+export function exactRssBytes(pid: number): number {
+  const rollup = procFile(pid, 'smaps_rollup');
+  const fields = ['Rss', 'Private_Hugetlb', 'Shared_Hugetlb'];
+  return fields.reduce((sum, field) => sum + fieldBytes(rollup, field), 0) || memoryOf(pid).rssBytes;
+}
+
+export interface Mapping {
+  readonly start: bigint;
+  readonly end: bigint;
+  /** As in `rw-p`. */
+  readonly permissions: string;
+  /** A path, `[heap]`, `[stack]`, or empty. */
+  readonly name: string;
+}
+
+export function mappingsOf(pid: number): Mapping[] {
+  const lines = procFile(pid, 'maps').matchAll(/^(\w+)-(\w+) (\S+) \S+ \S+ \S+ *(.*)$/gm);
+  return [...lines].map(([, start, end, permissions = '', name = '']) => ({
+    start: BigInt(`0x${start}`),
+    end: BigInt(`0x${end}`),
+    permissions,
+    name,
+  }));
+}

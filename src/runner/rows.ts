@@ -1,0 +1,142 @@
+import { constants } from 'node:os';
+import { formatAddress } from '../support/units.ts';
+import { type Death, RunnerDied } from './failure.ts';
+import type { RunnerProcess } from './process.ts';
+import { FRAME, type Frame, MAX_ROWS, REQUEST, ROW_KINDS, type RowKind } from './protocol.ts';
+
+/** One call, or one look at memory, with up to three arguments. */
+export type Row = readonly [kind: RowKind, a?: number | bigint, b?: number | bigint, c?: number | bigint];
+
+export interface Answer {
+  readonly value: bigint;
+  /** `errno` after an allocator call. */
+  readonly extra: bigint;
+}
+
+interface Batch {
+  readonly thread: number;
+  readonly rows: readonly Row[];
+  readonly resolve: (answers: Answer[]) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+const ROW_NUMBERS = new Map(ROW_KINDS.map((kind, index) => [kind, BigInt(index)]));
+const TAKES_POINTER = new Set<RowKind>([
+  'free',
+  'realloc',
+  'usable_size',
+  'free_sized',
+  'realloc_array',
+  'bulk_free',
+  'get_stats',
+]);
+const ACCESSES: Partial<Record<RowKind, string>> = {
+  read: 'read',
+  findUnfilled: 'read',
+  findUnpainted: 'read',
+  write: 'written',
+  fill: 'written',
+  paint: 'written',
+};
+const OCCASIONS: Partial<Record<RowKind, string>> = {
+  endThread: 'as a thread exited',
+  startChurn: 'while threads were allocating',
+  stopChurn: 'while threads were allocating',
+  fork: 'in fork()',
+};
+
+function describeRow([kind, ...args]: Row): string {
+  const [address = 0n, bytes = 0n] = args.map((argument) => BigInt.asUintN(64, BigInt(argument ?? 0)));
+  if (ACCESSES[kind]) return `while ${bytes} bytes at ${formatAddress(address)} were ${ACCESSES[kind]}`;
+  const shown = args.map((argument, index) =>
+    index === 0 && TAKES_POINTER.has(kind) ? formatAddress(address) : argument,
+  );
+  return OCCASIONS[kind] ?? `in ${kind}(${shown.join(', ')})`;
+}
+
+function encodeRows(thread: number, rows: readonly Row[]): Uint8Array {
+  const words = new BigUint64Array(3 + 4 * rows.length);
+  words.set([BigInt(REQUEST.rows), BigInt(thread), BigInt(rows.length)]);
+  let at = 3;
+  for (const [kind, a, b, c] of rows) {
+    words[at] = ROW_NUMBERS.get(kind) ?? 0n;
+    if (a) words[at + 1] = BigInt(a);
+    if (b) words[at + 2] = BigInt(b);
+    if (c) words[at + 3] = BigInt(c);
+    at += 4;
+  }
+  return new Uint8Array(words.buffer);
+}
+
+/** Sends rows to a runner in the order asked. Rows asked for in one turn of the event loop share a round trip. */
+export class RowQueue {
+  readonly process: RunnerProcess;
+  private waiting: Batch[] = [];
+  private draining = false;
+  private readonly parentPid: number;
+
+  constructor(process: RunnerProcess) {
+    this.process = process;
+    this.parentPid = process.pid;
+  }
+
+  send(thread: number, rows: readonly Row[]): Promise<Answer[]> {
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ thread, rows, resolve, reject });
+      if (this.draining) return;
+      this.draining = true;
+      queueMicrotask(() => void this.drain());
+    });
+  }
+
+  private async drain(): Promise<void> {
+    for (let first = this.waiting[0]; first; first = this.waiting[0]) {
+      const { thread } = first;
+      const others = this.waiting.findIndex((batch) => batch.thread !== thread);
+      const batches = this.waiting.splice(0, others < 0 ? this.waiting.length : others);
+      try {
+        const rows = batches.flatMap((batch) => batch.rows);
+        const answers: Answer[] = [];
+        for (let at = 0; at < rows.length; at += MAX_ROWS)
+          await this.exchange(thread, rows.slice(at, at + MAX_ROWS), answers);
+        let taken = 0;
+        for (const batch of batches) {
+          batch.resolve(answers.slice(taken, taken + batch.rows.length));
+          taken += batch.rows.length;
+        }
+      } catch (error) {
+        for (const batch of [...batches, ...this.waiting.splice(0)]) batch.reject(error);
+      }
+    }
+    this.draining = false;
+  }
+
+  private async exchange(thread: number, rows: readonly Row[], answers: Answer[]): Promise<void> {
+    const onDeath = (death: Death): RunnerDied => {
+      const row = rows[death.status.row] ?? (rows[0] as Row);
+      const where = `${thread ? ` on thread ${thread}` : ''}${this.process.pid === this.parentPid ? '' : ' in the child of a fork'}`;
+      return new RunnerDied(death, describeRow(row) + where, row[0]);
+    };
+    const frame = await this.process.request({ bytes: encodeRows(thread, rows), onDeath });
+    if (frame.kind !== FRAME.childEnded) {
+      while (!frame.atEnd) answers.push({ value: frame.word(), extra: frame.word() });
+      return;
+    }
+    const error = onDeath(this.childDeath(frame));
+    this.process.pid = this.parentPid;
+    this.process.status.forgetCrash();
+    if (error.row !== 'exit') throw error;
+    answers.push({ value: 0n, extra: 0n });
+  }
+
+  private childDeath(frame: Frame): Death {
+    const [number, code] = [frame.number(), frame.number()];
+    const signal = Object.entries(constants.signals).find(([, value]) => value === number)?.[0];
+    const { status, output } = this.process;
+    return {
+      ending: signal ? { kind: 'signal', signal } : { kind: 'exit', code },
+      status: status.read(),
+      output,
+    };
+  }
+}

@@ -1,0 +1,68 @@
+import { z } from 'zod';
+import { FUNCTIONS, type FunctionName } from '../plugins/functions.ts';
+import type { Plugin } from '../plugins/plugin.ts';
+import type { Frame } from './protocol.ts';
+
+const GUARD_LOCATIONS = ['none', 'before', 'after', 'both'] as const;
+/** `alignof(max_align_t)` on every 64-bit Linux. */
+const C_ALIGNMENT = 16;
+
+export const featuresSchema = z.object({
+  threadSafe: z.boolean(),
+  perThreadCache: z.boolean(),
+  hugePageSupport: z.boolean(),
+  guardPages: z.boolean(),
+  guardLocation: z.enum(GUARD_LOCATIONS),
+  canaries: z.boolean(),
+  quarantine: z.boolean(),
+  zeroOnFree: z.boolean(),
+  minAlignment: z.number().describe('Claimed for every block; 0 for no claim'),
+  maxAlignment: z.number().describe('0 for no claim'),
+});
+export type Features = z.infer<typeof featuresSchema>;
+
+/** What a loaded allocator has, and what it claims. */
+export interface Traits {
+  readonly functions: ReadonlySet<FunctionName>;
+  readonly features: Features;
+  /** Owed to every block of at least this size. */
+  readonly alignment: number;
+  readonly about: Readonly<Record<'name' | 'author' | 'version' | 'description' | 'memoryBackend', string>>;
+}
+
+export function readTraits(frame: Frame, plugin: Plugin): Traits {
+  const present = frame.number();
+  const claims: Features = {
+    threadSafe: frame.flag(),
+    perThreadCache: frame.flag(),
+    hugePageSupport: frame.flag(),
+    guardPages: frame.flag(),
+    guardLocation: GUARD_LOCATIONS[frame.number()] ?? 'none',
+    canaries: frame.flag(),
+    quarantine: frame.flag(),
+    zeroOnFree: frame.flag(),
+    minAlignment: frame.number(),
+    maxAlignment: frame.number(),
+  };
+  return {
+    functions: new Set(FUNCTIONS.filter((_, index) => present & (1 << index))),
+    features: { ...claims, threadSafe: plugin.threadSafe ?? claims.threadSafe },
+    alignment: plugin.alignment ?? C_ALIGNMENT,
+    about: {
+      name: frame.text(),
+      author: frame.text(),
+      version: frame.text(),
+      description: frame.text(),
+      memoryBackend: frame.text(),
+    },
+  };
+}
+
+export function hasAlignedAllocation({ functions }: Traits): boolean {
+  return functions.has('memalign') || functions.has('posix_memalign') || functions.has('aligned_alloc');
+}
+
+/** C owes a small block only the alignment of the largest type that fits in it. The check pass has the same rule. */
+export function alignmentOwed({ alignment, features }: Traits, size: number): number {
+  return Math.max(Math.min(alignment, 2 ** Math.floor(Math.log2(Math.max(size, 1)))), features.minAlignment);
+}
