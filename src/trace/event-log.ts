@@ -3,9 +3,8 @@ import { formatBytes, formatCount } from '../support/units.ts';
 import { LIMITS } from './limits.ts';
 import { Kind, type Trace } from './trace.ts';
 
-/** Fourfold, since pages cost nothing until they are touched and every copy touches them. */
-function enlarged<T extends Uint8Array | Uint32Array | Float64Array>(column: T): T {
-  const larger = new (column.constructor as new (length: number) => T)(column.length * 4);
+function enlarged<T extends Uint8Array | Uint32Array | Float64Array>(column: T, length: number): T {
+  const larger = new (column.constructor as new (length: number) => T)(length);
   larger.set(column);
   return larger;
 }
@@ -23,7 +22,10 @@ export class EventLog {
   private block: Uint32Array;
   private size: Float64Array;
   private alignmentLog2: Uint8Array;
-  private blockBytes = new Float64Array(64);
+  private blockBytes = new Float64Array(0);
+  private settledRows = 0;
+  /** Bytes asked for since the last `settle`. */
+  private unsettledBytes = 0;
 
   constructor(expectedEvents = 64) {
     const capacity = Math.max(1, expectedEvents);
@@ -52,24 +54,21 @@ export class EventLog {
       throw new InputError(`an alignment is over the limit of ${formatBytes(LIMITS.alignmentBytes)}`);
     }
     const block = this.blocks++;
-    if (block === this.blockBytes.length) this.blockBytes = enlarged(this.blockBytes);
-    this.resize(block, size);
     this.append(kind, thread, block, size);
     this.alignmentLog2[this.length - 1] = alignmentLog2;
     return block;
   }
 
   realloc(thread: number, block: number, size: number): void {
-    this.resize(block, size);
     this.append(Kind.realloc, thread, block, size);
   }
 
   free(thread: number, block: number): void {
-    this.append(Kind.free, thread, block, this.blockBytes[block] as number);
-    this.resize(block, 0);
+    this.append(Kind.free, thread, block, 0);
   }
 
   finish(facts: Pick<Trace, 'format' | 'origin' | 'repairs'>): Trace {
+    this.settle();
     const { calls, threads, blocks, peakLiveBytes, length } = this;
     const events = {
       length,
@@ -82,22 +81,38 @@ export class EventLog {
     return { ...facts, calls, threads, blocks, peakLiveBytes, finalLiveBytes: this.liveBytes, events };
   }
 
-  private resize(block: number, size: number): void {
-    if (!(size <= LIMITS.blockBytes)) {
-      throw new InputError(`a block is over the limit of ${formatBytes(LIMITS.blockBytes)}`);
+  /**
+   * Brings live bytes, and the sizes of frees, up to date. Call by call, each free would wait for a cache miss;
+   * in one loop with no branch to mispredict, the misses overlap.
+   */
+  private settle(): void {
+    if (this.blockBytes.length < this.blocks) this.blockBytes = enlarged(this.blockBytes, 2 * this.blocks);
+    const { kind, block, size, blockBytes, length } = this;
+    let { liveBytes, peakLiveBytes } = this;
+    for (let row = this.settledRows; row < length; row++) {
+      if (kind[row] === Kind.threadEnd) continue;
+      const before = blockBytes[block[row] as number] as number;
+      const after = size[row] as number;
+      blockBytes[block[row] as number] = after;
+      size[row] = after + before * Number(kind[row] === Kind.free);
+      liveBytes += after - before;
+      peakLiveBytes = Math.max(peakLiveBytes, liveBytes);
     }
-    this.liveBytes += size - (this.blockBytes[block] as number);
-    this.blockBytes[block] = size;
-    if (this.liveBytes <= this.peakLiveBytes) return;
-    this.peakLiveBytes = this.liveBytes;
-    if (this.liveBytes > LIMITS.liveBytes) {
+    if (peakLiveBytes > LIMITS.liveBytes) {
       throw new InputError(`the live blocks are over the limit of ${formatBytes(LIMITS.liveBytes)}`);
     }
+    this.liveBytes = liveBytes;
+    this.peakLiveBytes = peakLiveBytes;
+    this.settledRows = length;
+    this.unsettledBytes = 0;
   }
 
   private append(kind: number, thread: number, block: number, size: number): void {
     if (kind !== Kind.threadEnd && ++this.calls > LIMITS.calls) {
       throw new InputError(`more calls than the limit of ${formatCount(LIMITS.calls)}`);
+    }
+    if (!(size <= LIMITS.blockBytes)) {
+      throw new InputError(`a block is over the limit of ${formatBytes(LIMITS.blockBytes)}`);
     }
     if (this.length === this.kind.length) this.grow();
     const row = this.length++;
@@ -105,13 +120,17 @@ export class EventLog {
     this.thread[row] = thread;
     this.block[row] = block;
     this.size[row] = size;
+    this.unsettledBytes += size;
+    if (this.liveBytes + this.unsettledBytes > LIMITS.liveBytes) this.settle();
   }
 
   private grow(): void {
-    this.kind = enlarged(this.kind);
-    this.thread = enlarged(this.thread);
-    this.block = enlarged(this.block);
-    this.size = enlarged(this.size);
-    this.alignmentLog2 = enlarged(this.alignmentLog2);
+    // Pages cost nothing until they are touched, and every copy touches them.
+    const capacity = 4 * this.length;
+    this.kind = enlarged(this.kind, capacity);
+    this.thread = enlarged(this.thread, capacity);
+    this.block = enlarged(this.block, capacity);
+    this.size = enlarged(this.size, capacity);
+    this.alignmentLog2 = enlarged(this.alignmentLog2, capacity);
   }
 }

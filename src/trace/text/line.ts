@@ -45,7 +45,7 @@ export class Line {
   }
 
   get atDigit(): boolean {
-    return this.digit() < 10;
+    return !this.atEnd && (DIGITS[this.bytes[this.position] as number] as number) < 10;
   }
 
   skipSpaces(): void {
@@ -118,13 +118,17 @@ export class Line {
     let high = 0;
     let low = 0;
     if (this.skipHexPrefix() || !this.take('(nil)')) {
-      if (this.digit() === NOT_A_DIGIT) this.fail('an address');
-      for (let digit = this.digit(); digit !== NOT_A_DIGIT; digit = this.digit()) {
+      const { bytes, end } = this;
+      let at = this.position;
+      for (; at < end; at++) {
+        const digit = DIGITS[bytes[at] as number] as number;
+        if (digit === NOT_A_DIGIT) break;
         if (high >>> 28 !== 0) this.fail('an address of at most 64 bits');
         high = (high << 4) | (low >>> 28);
         low = (low << 4) | digit;
-        this.position++;
       }
+      if (at === this.position) this.fail('an address');
+      this.position = at;
     }
     into.high = high;
     into.low = low;
@@ -149,10 +153,6 @@ export class Line {
   private skipHexPrefix(): boolean {
     this.skipSpaces();
     return this.take('0x') || this.take('0X');
-  }
-
-  private digit(): number {
-    return this.position < this.end ? (DIGITS[this.bytes[this.position] as number] as number) : NOT_A_DIGIT;
   }
 
   private digits(base: number, what: string): number {

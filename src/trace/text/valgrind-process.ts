@@ -16,7 +16,6 @@ type OpenCall =
 /** Each stands for every name that it begins: `_Znw` and `_Zna` are operator new, `_Zdl` and `_Zda` delete. */
 const FREES = ['free', '_Zdl', '_Zda', 'cfree', '__builtin_delete', '__builtin_vec_delete'];
 const ALLOCATORS = [
-  'malloc',
   '_Znw',
   '_Zna',
   'memalign',
@@ -75,6 +74,8 @@ export class ValgrindProcess {
   step(line: Line): boolean {
     line.skipSpaces();
     if (line.take('= ')) this.close(line);
+    // The commonest by far, so it doesn't wait for the lists.
+    else if (line.take('malloc(')) this.begin(line, parseAllocation(line));
     else if (takeCall(line, FREES)) this.free(line);
     else if (line.take('malloc_usable_size(')) this.query(line);
     else if (takeCall(line, ALLOCATORS)) this.begin(line, parseAllocation(line));
