@@ -40,6 +40,7 @@ static bool is_mapping(link_t *link, link_t **head) {
 }
 
 static bool tally_heap(tally_t *tally) {
+    if (arena.first && has_flag(arena.first, PREVIOUS_FREE)) return false;
     for (block_t *block = arena.first; block != arena.fence; block = block_after(block))
         if (!tally_block(block, tally)) return false;
     if (arena.fence && (arena.fence->size_and_flags & ~PREVIOUS_FREE)) return false;
