@@ -23,6 +23,12 @@ test('leaves input, output and exit status to the program', async () => {
   expect(run.stderr).toMatch(/^oops\n(heapbench: .*\n)+$/);
 });
 
+test('passes on other descriptors too', () => {
+  const cli = [process.execPath, cliPath, 'record', '-o', join(scratch(), 'app.hbt'), '--'];
+  const script = 'echo hello | "$@" sh -c "cat <&3 >&7" 3<&0 7>&1';
+  expect(spawnSync('sh', ['-c', script, 'sh', ...cli], { encoding: 'utf8' }).stdout).toBe('hello\n');
+});
+
 test.each([
   ['SIGKILL', 'the program'],
   ['SIGPIPE', 'the program'],

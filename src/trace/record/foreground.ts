@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { constants as os } from 'node:os';
 import { resolve } from 'node:path';
 import { causeOf, errorCode, InputError } from '../../support/errors.ts';
@@ -19,6 +19,8 @@ const RELAYED_SIGNALS: readonly NodeJS.Signals[] = [
   'SIGUSR1',
   'SIGUSR2',
 ];
+/** It marks the first 16 close-on-exec, and those that follow them without a gap. */
+const DESCRIPTORS_CLOSED_BY_NODE = 64;
 const DUMPS_CORE = /^SIG(QUIT|ILL|TRAP|ABRT|IOT|BUS|FPE|SEGV|XCPU|XFSZ|SYS)$/;
 
 /** The file that a shell would run for this name. */
@@ -56,6 +58,23 @@ function hearsKeyboard(pid: number): boolean {
 }
 
 /**
+ * The standard streams, and the likes of `3> log`, which Node would close. Its own descriptors among them are
+ * anonymous inodes, and pipes of which it holds both ends.
+ */
+function inheritedDescriptors(): (number | 'ignore')[] {
+  const targets = Array.from({ length: DESCRIPTORS_CLOSED_BY_NODE }, (_, fd) => {
+    const link = `/proc/self/fd/${fd}`;
+    return existsSync(link) ? readlinkSync(link) : '';
+  });
+  return targets.map((target, fd) => {
+    const [first, last] = [targets.indexOf(target), targets.lastIndexOf(target)];
+    const isNodes =
+      target.startsWith('anon_inode:') || (target.startsWith('pipe:') && first > 2 && first !== last);
+    return fd > 2 && (!target || isNodes) ? 'ignore' : fd;
+  });
+}
+
+/**
  * Runs a command on our own standard streams, then `afterwards`. Throughout, signals go to the command and
  * leave us running: a second Ctrl-C must not cost what the first one ended.
  */
@@ -72,7 +91,7 @@ export async function runInForeground(
   for (const signal of RELAYED_SIGNALS) process.on(signal, relay);
   try {
     try {
-      child = spawn(name, args, { env, stdio: 'inherit' });
+      child = spawn(name, args, { env, stdio: inheritedDescriptors() });
       await once(child, 'exit');
     } catch (error) {
       const cause = errorCode(error) === 'ENOENT' ? 'its interpreter is missing' : causeOf(error);

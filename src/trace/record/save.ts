@@ -1,5 +1,6 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { causeOf } from '../../support/errors.ts';
 import { printable } from '../../support/text.ts';
 import { formatBytes, plural } from '../../support/units.ts';
 import { describeRepairs } from '../repairs.ts';
@@ -29,7 +30,6 @@ function describe(path: string, { log, trace, cut }: Recorded): string[] {
   const remarks = [
     stopped && `the recording stopped early: ${stopped}`,
     !stopped && isRunning(log.pid) && 'the process is still running; its trace ends here',
-    log.ownMalloc && 'the executable has its own malloc; calls that the compiler inlined are not seen',
     log.partlyRedirected && "some calls to the program's own allocator cannot be intercepted on this system",
     log.missedForks > 0 && `${plural(log.missedForks, 'fork')} of it could not write to ${tmpdir()}`,
     describeRepairs(trace.repairs).join('; '),
@@ -50,6 +50,17 @@ function pathBeside(output: string, log: ProcessLog): string {
   return path;
 }
 
+/** A failure here must not cost the user the main trace. */
+function saveBeside(output: string, recorded: Recorded): string[] {
+  const path = pathBeside(output, recorded.log);
+  try {
+    writeHbt(path, recorded.trace);
+    return describe(path, recorded);
+  } catch (error) {
+    return [causeOf(error)];
+  }
+}
+
 /**
  * Writes the process with the most calls to `output` and the next busiest beside it, given the longest logs
  * first. Returns lines that describe the files, or none where no process made a call.
@@ -61,16 +72,18 @@ export function saveTraces(logs: readonly ProcessLog[], output: string, maxCalls
   let busiest: Recorded | undefined;
   for (const log of active.slice(0, MAX_FILES)) {
     let other: Recorded | undefined = { log, ...convertLog(log, maxCalls) };
+    // On a full disk, this makes room for the trace.
+    rmSync(log.path);
     if (other.trace.calls > (busiest?.trace.calls ?? 0)) [busiest, other] = [other, busiest];
-    if (!other || other.trace.calls < MIN_CALLS_BESIDE || isDevice) continue;
-    const path = pathBeside(output, other.log);
-    writeHbt(path, other.trace);
-    beside.push(describe(path, other));
+    if (other && other.trace.calls >= MIN_CALLS_BESIDE && !isDevice) beside.push(saveBeside(output, other));
   }
   if (!busiest) return [];
 
   writeHbt(output, busiest.trace);
   const lines = [...describe(output, busiest), ...beside.flat()];
+  for (const program of new Set(active.filter(({ ownMalloc }) => ownMalloc).map(programOf))) {
+    lines.push(`${printable(program)} has its own malloc; calls that the compiler inlined are not seen.`);
+  }
   if (active.length > 1) {
     const unsaved = active.length - 1 - beside.length;
     const rest =

@@ -44,8 +44,7 @@ export const firefoxPageLoad: Recipe = {
     writeProfile(join(folder, 'profile'));
     const { stdout, stderr } = await runTool(commandFor(pathToFileURL(join(folder, 'index.html')).href), {
       cwd: folder,
-      // The sandbox forbids the recorder's system calls.
-      env: { ...environment, HOME: folder, MOZ_DISABLE_CONTENT_SANDBOX: '1' },
+      env: { ...environment, HOME: folder },
       timeoutMs: TIMEOUT_MS,
     });
     if (!stdout.includes(LOADED) || !existsSync(join(folder, 'screenshot.png'))) {

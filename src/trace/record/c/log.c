@@ -14,10 +14,6 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23
-#endif
-
 enum { ADDRESS_BITS = 52, KIND_BITS = 4, SIZE_BITS = 42, THREAD_BITS = 22 };
 enum { HEADER_BYTES = 4096, STEP_BYTES = 64 * 1024, SMALLEST_PAGE_BYTES = 4096 };
 enum { STOP_AT_LIMIT = 1, STOP_DISK_FULL, STOP_TOO_MANY_THREADS };
@@ -64,10 +60,9 @@ static size_t resource_limit(int resource) {
     return getrlimit(resource, &limit) == 0 ? limit.rlim_cur : RLIM_INFINITY;
 }
 
-// Gives pages their room on the disk. A plain store would raise SIGBUS where there is none.
+// Gives pages their room on the disk, by having the kernel add 0 to a word of each. Our own store would raise
+// SIGBUS where there is none. MADV_POPULATE_WRITE is faster, but sandboxes that allow futexes forbid it.
 static bool back(char *start, size_t bytes) {
-    if (madvise(start, bytes, MADV_POPULATE_WRITE) == 0) return true;
-    // Before Linux 5.14: have the kernel add 0 to a word of each page.
     for (char *page = start; page < start + bytes; page += SMALLEST_PAGE_BYTES) {
         int add_nothing = FUTEX_OP(FUTEX_OP_ADD, 0, FUTEX_OP_CMP_EQ, 0);
         if (syscall(SYS_futex, page, FUTEX_WAKE_OP_PRIVATE, 0, 0, page, add_nothing) < 0) return false;
