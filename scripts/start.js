@@ -11,5 +11,7 @@ const tour = [
   ].flatMap((id) => ['-c', id]),
 ];
 
+// npm runs scripts in the package's folder, but paths are the user's.
+process.chdir(process.env.INIT_CWD ?? '.');
 if (process.argv.length === 2) process.argv.push(...tour);
 await import('../dist/src/cli/main.js');

@@ -1,6 +1,13 @@
 import type { Command } from 'commander';
+import { registerList } from './list.ts';
 import { registerRecord } from './record.ts';
+import { registerRun } from './run.ts';
 import { registerTrace } from './trace.ts';
 
 /** Each command adds itself to the program, in the order that `--help` shows. */
-export const commands: readonly ((program: Command) => void)[] = [registerRecord, registerTrace];
+export const commands: readonly ((program: Command) => void)[] = [
+  registerRun,
+  registerRecord,
+  registerTrace,
+  registerList,
+];

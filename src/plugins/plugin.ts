@@ -1,6 +1,5 @@
+import type { AllocatorEntry } from '../schema/allocator.ts';
 import type { Symbols } from './functions.ts';
-
-export const ORIGINS = ['built-in', 'system', 'installed', 'library', 'sources', 'javascript'] as const;
 
 /** How the native runner reaches the allocator. */
 export interface NativeLoad {
@@ -29,7 +28,7 @@ export interface Plugin {
   readonly name: string;
   /** The SPEC that selects it again. */
   readonly spec: string;
-  readonly origin: (typeof ORIGINS)[number];
+  readonly origin: AllocatorEntry['origin'];
   readonly path?: string;
   readonly contentHash?: string;
   readonly flags: readonly string[];

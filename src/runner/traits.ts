@@ -1,25 +1,10 @@
-import { z } from 'zod';
 import { FUNCTIONS, type FunctionName } from '../plugins/functions.ts';
 import type { Plugin } from '../plugins/plugin.ts';
+import { type Features, GUARD_LOCATIONS } from '../schema/allocator.ts';
 import type { Frame } from './protocol.ts';
 
-const GUARD_LOCATIONS = ['none', 'before', 'after', 'both'] as const;
 /** `alignof(max_align_t)` on every 64-bit Linux. */
 const C_ALIGNMENT = 16;
-
-export const featuresSchema = z.object({
-  threadSafe: z.boolean(),
-  perThreadCache: z.boolean(),
-  hugePageSupport: z.boolean(),
-  guardPages: z.boolean(),
-  guardLocation: z.enum(GUARD_LOCATIONS),
-  canaries: z.boolean(),
-  quarantine: z.boolean(),
-  zeroOnFree: z.boolean(),
-  minAlignment: z.number().describe('Claimed for every block; 0 for no claim'),
-  maxAlignment: z.number().describe('0 for no claim'),
-});
-export type Features = z.infer<typeof featuresSchema>;
 
 /** What a loaded allocator has, and what it claims. */
 export interface Traits {

@@ -29,21 +29,21 @@ export function watch({ pid, status, limits, budgetMs, onBreach }: Watch): () =>
   let stopping = false;
   let seen: Buffer = Buffer.alloc(0);
   let highestRssBytes = 0;
-  let progressMs = startMs;
+  let stalledMs = 0;
 
   const timer = setInterval(() => {
-    const nowMs = performance.now();
     const { rssBytes } = memoryOf(pid);
     if (rssBytes > limits.capBytes) return onBreach({ kind: 'memory', capBytes: limits.capBytes });
 
     // Faulting in one huge block is progress, though no call finishes.
     const snapshot = status.snapshot();
-    if (!snapshot.equals(seen) || rssBytes > highestRssBytes) progressMs = nowMs;
+    // Counted in polls, so that time for which this process was held up accuses nobody.
+    stalledMs = snapshot.equals(seen) && rssBytes <= highestRssBytes ? stalledMs + POLL_MS : 0;
     seen = snapshot;
     highestRssBytes = Math.max(highestRssBytes, rssBytes);
-    if (nowMs - progressMs > limits.stallMs) return onBreach({ kind: 'hang', stallMs: limits.stallMs });
+    if (stalledMs >= limits.stallMs) return onBreach({ kind: 'hang', stallMs: limits.stallMs });
 
-    const wallMs = nowMs - startMs;
+    const wallMs = performance.now() - startMs;
     if (budgetMs === undefined || stopping || wallMs < budgetMs) return;
     stopping = cpuMs(pid) - startCpuMs >= budgetMs || wallMs >= WALL_TIME_ALLOWANCE * budgetMs;
     if (stopping) status.setStop(true);

@@ -1,0 +1,24 @@
+/** The harness measured against its own targets. Run it on an idle machine. It exits 1 if a target is missed. */
+import { didYouMean } from '../src/support/suggest.ts';
+import type { Benchmark } from './target.ts';
+
+const benchmarks: readonly Benchmark[] = [];
+
+const names = benchmarks.map(({ name }) => name);
+const wanted = process.argv.slice(2);
+const unknown = wanted.find((name) => !names.includes(name));
+if (unknown !== undefined) {
+  console.error(
+    `No benchmark is called "${unknown}".${didYouMean(unknown, names)} There are: ${names.join(', ')}.`,
+  );
+  process.exit(2);
+}
+
+for (const benchmark of benchmarks.filter(({ name }) => wanted.length === 0 || wanted.includes(name))) {
+  console.log(`\n${benchmark.name}`);
+  for await (const { what, measured, target, met } of benchmark.run()) {
+    const verdict = met === undefined ? '' : met ? 'met' : 'MISSED';
+    console.log(`  ${verdict.padEnd(6)}  ${what}: ${measured}${target ? ` (target: ${target})` : ''}`);
+    if (met === false) process.exitCode = 1;
+  }
+}

@@ -1,0 +1,103 @@
+import type { FunctionName } from '../plugins/functions.ts';
+import type { Heap } from '../runner/heap.ts';
+import type { Verdict } from '../schema/report.ts';
+import type { Random } from '../support/random.ts';
+import type { TapeThread } from '../tape/builder.ts';
+
+/** What a case can't run without. `aligned` is any one of the aligned allocation functions. */
+export type Need = FunctionName | 'threads' | 'aligned' | 'raw-pointers';
+
+export type ProfileName = 'quick' | 'full';
+
+interface CaseInfo {
+  /** Stable, since scripts and saved reports name it. */
+  readonly id: string;
+  /** One line saying what it shows. */
+  readonly summary: string;
+  /** A workload's needs also follow from the calls that it makes. */
+  readonly needs?: readonly Need[];
+  /** Groups cases that differ in one thing, such as a size or a thread count. */
+  readonly series?: { readonly name: string; readonly step: string };
+  /** Flags without which `-c` would not find the case again. */
+  readonly flags?: readonly string[];
+}
+
+export interface CaseContext {
+  /** Seeded from the run's seed and the case's id. */
+  readonly random: Random;
+  readonly profile: ProfileName;
+  /** What to multiply a count by: 1 in the quick profile, more in the full one. */
+  readonly scale: number;
+}
+
+export interface WorkloadContext extends CaseContext {
+  /** Both are true unless the workload `adapts`, and is being built for an allocator that lacks them. */
+  readonly can: { readonly threads: boolean; readonly aligned: boolean };
+  /** Adds a remark to each result. */
+  note(text: string): void;
+}
+
+/** Calls written out beforehand, which the runner makes at native speed. */
+export interface Workload extends CaseInfo {
+  readonly kind: 'workload';
+  /** Check every byte, and take no measurements. */
+  readonly checkOnly?: boolean;
+  /** Build it again with `can` for an allocator that lacks threads or aligned allocation, instead of skipping. */
+  readonly adapts?: boolean;
+  /** In the full profile, also read RSS after an idle spell. */
+  readonly idles?: boolean;
+  /** Fetches what `build` needs, such as a file. */
+  prepare?(): Promise<void>;
+  build(main: TapeThread, context: WorkloadContext): void;
+}
+
+export interface ProbeContext extends CaseContext {
+  /** Ends the case. Say which call, with what size, and what was expected and found. */
+  fail(message: string): never;
+  skip(reason: string): never;
+  /** The case goes on. */
+  warn(message: string): void;
+}
+
+/** A test of semantics, written against an allocator in another process. */
+export interface Probe extends CaseInfo {
+  readonly kind: 'probe';
+  run(heap: Heap, context: ProbeContext): Promise<void>;
+}
+
+/** What an attack found, if the process lived to be looked at. */
+export interface Consequence {
+  readonly verdict: Verdict;
+  readonly message?: string;
+}
+
+/** A misuse of the heap, and a search for what came of it. */
+export interface Attack extends CaseInfo {
+  readonly kind: 'attack';
+  run(heap: Heap, context: ProbeContext): Promise<Consequence>;
+}
+
+export type Case = Workload | Probe | Attack;
+
+export interface SuiteOptions {
+  /** The thread counts of the scaling curve. */
+  readonly threads: readonly number[];
+}
+
+export interface Suite {
+  readonly name: string;
+  readonly summary: string;
+  cases(options: SuiteOptions): readonly Case[];
+}
+
+/** Defines a case that is checked, and measured for throughput, latency and memory. */
+export const workload = (definition: Omit<Workload, 'kind'>): Workload => ({
+  kind: 'workload',
+  ...definition,
+});
+
+/** Defines a case that makes calls one by one and judges what comes back. */
+export const probe = (definition: Omit<Probe, 'kind'>): Probe => ({ kind: 'probe', ...definition });
+
+/** Defines a case that misuses the heap and gives a verdict. */
+export const attack = (definition: Omit<Attack, 'kind'>): Attack => ({ kind: 'attack', ...definition });

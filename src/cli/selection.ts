@@ -1,0 +1,62 @@
+/** The flags that choose cases and set limits, which `run` and `gate` share. */
+import { type Command, Option } from 'commander';
+import type { ProfileName } from '../cases/case.ts';
+import type { Selection } from '../driver/select.ts';
+import { DEFAULT_SEED, DEFAULT_TIMEOUT_MS, type Settings } from '../driver/session.ts';
+import { collect, memoryBytes, secondsAsMs, seed, threadCounts } from './values.ts';
+
+export interface SelectionFlags {
+  readonly suite?: string[];
+  readonly case?: string[];
+  readonly trace?: string[];
+  readonly threads?: number[];
+  readonly profile?: ProfileName;
+  readonly seed?: number;
+  readonly timeout?: number;
+  readonly budget?: number;
+  readonly maxMemory?: number;
+}
+
+export function addSelectionOptions(command: Command): Command {
+  return command
+    .optionsGroup('Cases:')
+    .option('-s, --suite <SUITE>', 'run this suite (repeatable; default: all)', collect)
+    .option('-c, --case <GLOB>', 'run the cases whose id, or suite/id, matches (repeatable)', collect)
+    .option('--trace <FILE>', 'replay this trace (repeatable); alone, run nothing else', collect)
+    .option('--threads <N,N,...>', 'thread counts for the scaling curve (default: 1,2,4,8)', threadCounts)
+    .addOption(
+      new Option('--profile <NAME>', 'how long to measure (default: quick)').choices(['quick', 'full']),
+    )
+    .option('--seed <N>', `seed for the workloads (default: ${DEFAULT_SEED})`, seed)
+    .optionsGroup('Limits:')
+    .option(
+      '--timeout <SECONDS>',
+      `how long one call may take (default: ${DEFAULT_TIMEOUT_MS / 1000})`,
+      secondsAsMs,
+    )
+    .option(
+      '--budget <SECONDS>',
+      "how long a pass may take before it is slow (default: by the workload's size)",
+      secondsAsMs,
+    )
+    .option(
+      '--max-memory <SIZE>',
+      "cap on an allocator's resident memory (default: 2G + 4 × live bytes)",
+      memoryBytes,
+    );
+}
+
+export const selectionOf = (flags: SelectionFlags): Selection => ({
+  suites: flags.suite,
+  cases: flags.case,
+  traces: flags.trace,
+  threads: flags.threads,
+});
+
+export const settingsOf = (flags: SelectionFlags): Settings => ({
+  profile: flags.profile,
+  seed: flags.seed,
+  timeoutMs: flags.timeout,
+  budgetMs: flags.budget,
+  maxMemoryBytes: flags.maxMemory,
+});

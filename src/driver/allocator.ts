@@ -1,0 +1,72 @@
+import type { Plugin } from '../plugins/plugin.ts';
+import { RunnerDied, Skipped } from '../runner/failure.ts';
+import type { Traits } from '../runner/traits.ts';
+import type { AllocatorEntry } from '../schema/allocator.ts';
+import { InputError } from '../support/errors.ts';
+import { type Outcome, outcomeOf } from './outcome.ts';
+import type { Session } from './session.ts';
+
+export interface LoadedAllocator {
+  readonly plugin: Plugin;
+  readonly traits: Traits;
+}
+
+/** One that fails before its first call has that failure as the result of every case. */
+export type Allocator = LoadedAllocator | { readonly plugin: Plugin; readonly failure: Outcome };
+
+const TUNING_VARIABLE = /^(MALLOC_|GLIBC_TUNABLES$|MIMALLOC_|TCMALLOC_|TBB_MALLOC_|SCUDO_OPTIONS$)/;
+const LINKER_EXIT_CODE = 127;
+
+function linkerComplaint(error: unknown): string | undefined {
+  if (error instanceof Skipped) return error.message;
+  if (!(error instanceof RunnerDied)) return undefined;
+  const { ending, output } = error.death;
+  return ending.kind === 'exit' && ending.code === LINKER_EXIT_CODE
+    ? /(?:error while loading shared libraries|symbol lookup error): (.*)/.exec(output)?.[1]
+    : undefined;
+}
+
+/** Loads an allocator once, to learn what it has and claims. */
+export async function inspect(plugin: Plugin, session: Session): Promise<Allocator> {
+  const what = plugin.path ?? plugin.name;
+  let traits: Traits;
+  try {
+    traits = await session.withRunner(plugin, {}, async (runner) => runner.traits);
+  } catch (error) {
+    const complaint = linkerComplaint(error);
+    if (complaint) throw new InputError(`cannot load ${what}: ${complaint}`);
+    return { plugin, failure: outcomeOf(error) };
+  }
+  const missing = (['malloc', 'free'] as const).find((name) => !traits.functions.has(name));
+  if (missing) throw new InputError(`${what} has no ${missing}: that member of its table is NULL`);
+  const { minAlignment } = traits.features;
+  if (minAlignment && !Number.isInteger(Math.log2(minAlignment))) {
+    throw new InputError(`${what} claims a min_alignment of ${minAlignment}, which is not a power of two`);
+  }
+  return { plugin, traits };
+}
+
+export function allocatorEntry(
+  allocator: Pick<Allocator, 'plugin'> & Partial<LoadedAllocator>,
+): AllocatorEntry {
+  const { name, spec, origin, path, contentHash, flags, environment } = allocator.plugin;
+  const { about, functions, features } = allocator.traits ?? {};
+  const inherited = Object.entries(process.env).filter(([variable]) => TUNING_VARIABLE.test(variable));
+  return {
+    name,
+    spec,
+    origin,
+    path,
+    contentHash,
+    flags: [...flags],
+    environment: {
+      ...Object.fromEntries(inherited.map(([variable, value = '']) => [variable, value])),
+      ...environment,
+    },
+    description: about?.description || undefined,
+    author: about?.author || undefined,
+    version: about?.version || undefined,
+    functions: functions && [...functions],
+    features,
+  };
+}

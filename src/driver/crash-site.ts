@@ -1,0 +1,32 @@
+import { basename } from 'node:path';
+import type { Plugin } from '../plugins/plugin.ts';
+import { RunnerDied } from '../runner/failure.ts';
+import { runTool } from '../support/processes.ts';
+import { formatAddress } from '../support/units.ts';
+
+const MAX_PLACES = 3;
+const looked = new Map<string, Promise<string>>();
+
+async function lookUp(library: string, addresses: readonly string[]): Promise<string> {
+  const { stdout } = await runTool(['addr2line', '-f', '-C', '-i', '-e', library, ...addresses], {
+    timeoutMs: 10_000,
+  });
+  const places = [...stdout.matchAll(/^(.+)\n(.+):([1-9]\d*).*$/gm)].filter(
+    ([, , file]) => !file?.startsWith('/usr/'),
+  );
+  return places
+    .slice(0, MAX_PLACES)
+    .map(([, name = '', file = '', line]) => `${name.replace(/\(.*/, '')} (${basename(file)}:${line})`)
+    .join(', called from ');
+}
+
+/** Adds the function and line to a crash's message, for an allocator that heapbench compiled. */
+export async function locateCrash(error: unknown, { load, origin }: Plugin): Promise<void> {
+  if (!(error instanceof RunnerDied) || origin !== 'sources' || !load.library) return;
+  const addresses = error.death.status.frames.map(formatAddress);
+  if (addresses.length === 0) return;
+  const key = `${load.library} ${addresses}`;
+  const site = looked.get(key) ?? lookUp(load.library, addresses);
+  looked.set(key, site);
+  if (await site) error.message += `; at ${await site}`;
+}

@@ -1,0 +1,29 @@
+import type { Need } from '../cases/case.ts';
+import { hasAlignedAllocation } from '../runner/traits.ts';
+import type { Tape } from '../tape/format.ts';
+import type { LoadedAllocator } from './allocator.ts';
+
+export function needsOfTape(tape: Tape): Need[] {
+  return [...(tape.streams.length > 1 ? (['threads'] as const) : []), ...tape.uses];
+}
+
+function reasonAgainst(need: Need, { plugin, traits }: LoadedAllocator): string | undefined {
+  switch (need) {
+    case 'threads':
+      if (traits.features.threadSafe) return undefined;
+      return plugin.origin === 'built-in'
+        ? 'it is not thread-safe'
+        : 'it is not known to be thread-safe; if it is, add :thread-safe to its SPEC';
+    case 'aligned':
+      return hasAlignedAllocation(traits) ? undefined : 'it has no aligned allocation';
+    case 'raw-pointers':
+      return plugin.origin === 'javascript' ? 'it has no raw pointers' : undefined;
+    default:
+      return traits.functions.has(need) ? undefined : `it has no ${need}`;
+  }
+}
+
+/** Why an allocator must skip a case with these needs, if it must. */
+export function unmetNeed(needs: readonly Need[], allocator: LoadedAllocator): string | undefined {
+  return needs.map((need) => reasonAgainst(need, allocator)).find(Boolean);
+}

@@ -1,0 +1,103 @@
+import { setMaxListeners } from 'node:events';
+import { availableParallelism, totalmem } from 'node:os';
+import pLimit from 'p-limit';
+import type { CaseContext, ProfileName } from '../cases/case.ts';
+import type { Plugin } from '../plugins/plugin.ts';
+import { AllocatorFailure } from '../runner/failure.ts';
+import { type Runner, type RunnerOptions, withRunner } from '../runner/runner.ts';
+import { Random } from '../support/random.ts';
+import { GiB, KiB } from '../support/units.ts';
+import type { Tape } from '../tape/format.ts';
+import { locateCrash } from './crash-site.ts';
+import { PROFILES, type Profile } from './profile.ts';
+
+export interface Settings {
+  readonly profile?: ProfileName;
+  readonly seed?: number;
+  /** How long one call may take before it is a `timeout`. */
+  readonly timeoutMs?: number;
+  /** How long one pass may take before it is `slow`. By default it follows from the workload's size. */
+  readonly budgetMs?: number;
+  readonly maxMemoryBytes?: number;
+  /** Ends the run early. */
+  readonly signal?: AbortSignal;
+  /** Changes how each runner starts. */
+  readonly wrap?: RunnerOptions['wrap'];
+}
+
+export const DEFAULT_SEED = 1;
+export const DEFAULT_TIMEOUT_MS = 5000;
+/** An allocator that hangs in every case would otherwise cost the full timeout a hundred times over. */
+const KNOWN_HANGER = { timeouts: 2, share: 0.2 };
+const BASE_CAP_BYTES = 2 * GiB;
+/** A budget is many times what a production allocator needs, so that noise doesn't make one `slow`. */
+const BUDGET = { baseMs: 250, msPerCall: 350e-6, msPerLiveByte: 0.04 / (4 * KiB) };
+const MAX_JOBS = 8;
+
+/** What this process and its children may use: the machine's memory, or their control group's. */
+export const usableMemoryBytes = (): number =>
+  Math.min(totalmem(), process.constrainedMemory() || totalmem());
+
+/** What the parts of one run share: its settings, its limits, and the cores. */
+export class Session {
+  readonly profile: Profile;
+  readonly seed: number;
+  readonly signal: AbortSignal | undefined;
+  /** For untimed work. Timed passes run when this is idle. */
+  readonly pool = pLimit(Math.min(availableParallelism(), MAX_JOBS));
+  private readonly settings: Settings;
+  private readonly timeouts = new Map<Plugin, number>();
+
+  constructor(settings: Settings = {}) {
+    this.settings = settings;
+    this.profile = PROFILES[settings.profile ?? 'quick'];
+    this.seed = settings.seed ?? DEFAULT_SEED;
+    this.signal = settings.signal;
+    if (this.signal) setMaxListeners(0, this.signal);
+  }
+
+  contextFor(id: string): CaseContext {
+    return { random: new Random(this.seed, id), profile: this.profile.name, scale: this.profile.scale };
+  }
+
+  get chosenBudgetMs(): number | undefined {
+    return this.settings.budgetMs;
+  }
+
+  budgetMs({ calls, liveBytes }: Tape): number {
+    const usualMs = BUDGET.baseMs + calls * BUDGET.msPerCall + liveBytes.peak * BUDGET.msPerLiveByte;
+    return this.settings.budgetMs ?? usualMs * this.profile.patience;
+  }
+
+  capBytes(tape?: Tape): number {
+    const wanted = BASE_CAP_BYTES + 4 * (tape?.liveBytes.peak ?? 0);
+    return this.settings.maxMemoryBytes ?? Math.min(wanted, usableMemoryBytes() / 2);
+  }
+
+  /** Runs `use` on a fresh process of the allocator, within the run's limits. */
+  async withRunner<T>(
+    plugin: Plugin,
+    { stallMs, ...options }: Pick<RunnerOptions, 'tapeFile' | 'signal'> & { readonly stallMs?: number },
+    use: (runner: Runner) => Promise<T>,
+  ): Promise<T> {
+    const timeouts = this.timeouts.get(plugin) ?? 0;
+    const timeoutMs =
+      this.settings.timeoutMs ??
+      stallMs ??
+      DEFAULT_TIMEOUT_MS * (timeouts >= KNOWN_HANGER.timeouts ? KNOWN_HANGER.share : 1);
+    const limits = { stallMs: timeoutMs, capBytes: this.capBytes(options.tapeFile?.tape) };
+    try {
+      return await withRunner(
+        plugin,
+        { limits, signal: this.signal, wrap: this.settings.wrap, ...options },
+        use,
+      );
+    } catch (error) {
+      if (error instanceof AllocatorFailure && error.status === 'timeout' && stallMs === undefined) {
+        this.timeouts.set(plugin, (this.timeouts.get(plugin) ?? 0) + 1);
+      }
+      await locateCrash(error, plugin);
+      throw error;
+    }
+  }
+}

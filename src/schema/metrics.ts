@@ -1,0 +1,55 @@
+import { z } from 'zod';
+
+const amount = z.number().nonnegative();
+
+export const intervalSchema = z
+  .object({ low: z.number(), high: z.number(), confidence: z.number().min(0).max(1) })
+  .describe('Holds the true median with the stated probability');
+export type Interval = z.infer<typeof intervalSchema>;
+
+export const latencySchema = z
+  .object({ p50: amount, p99: amount, p999: amount, max: amount })
+  .describe(
+    "Net of the timer's cost. A value under environment.timer.resolutionNs means only that it is under it",
+  );
+export type Latency = z.infer<typeof latencySchema>;
+
+export const pageMapSchema = z
+  .object({
+    calls: amount.describe('How far the workload had got'),
+    pageBytes: amount,
+    residentPages: amount,
+    pagesPerCell: amount,
+    cells: z
+      .array(z.number().min(0).max(100))
+      .describe('Percent of the bytes that are live, in address order'),
+  })
+  .describe(
+    'The resident pages that have held a block, at the checkpoint where RSS most exceeded live bytes',
+  );
+export type PageMap = z.infer<typeof pageMapSchema>;
+
+export const metricsSchema = z.object({
+  ops: amount.describe(
+    'Allocator calls in the workload; when the status is slow, in the part that was timed',
+  ),
+  opsPerSec: amount.describe('The median of the rounds'),
+  opsPerSecInterval: intervalSchema.optional().describe('Absent with fewer than three rounds'),
+  opsPerSecRounds: z.array(amount).optional().describe('One for each fresh process'),
+  latencyNs: latencySchema,
+  latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
+  latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),
+  rssBytes: z.object({
+    baseline: amount.describe('The runner with its tape and no allocator under test'),
+    peak: amount.describe('Net of the baseline'),
+    final: amount.describe("Net of the baseline, after the workload's last call"),
+    idle: amount.optional().describe('Net of the baseline, after an idle spell'),
+  }),
+  liveBytes: z.object({ peak: amount, final: amount }),
+  timeline: z
+    .object({ calls: z.array(amount), rssBytes: z.array(amount), liveBytes: z.array(amount) })
+    .optional()
+    .describe('Samples from the memory pass, in three lists of one length. RSS is net of the baseline'),
+  pageMap: pageMapSchema.optional(),
+});
+export type Metrics = z.infer<typeof metricsSchema>;

@@ -1,0 +1,68 @@
+import { z } from 'zod';
+import { allocatorSchema } from './allocator.ts';
+import { environmentSchema } from './environment.ts';
+import { metricsSchema } from './metrics.ts';
+
+export const SCHEMA_VERSION = 1;
+
+export const STATUSES = ['pass', 'warn', 'slow', 'skip', 'fail', 'crash', 'timeout'] as const;
+export type Status = (typeof STATUSES)[number];
+
+/** From best to worst. */
+export const VERDICTS = ['aborted', 'harmless', 'crashed', 'corrupted'] as const;
+export type Verdict = (typeof VERDICTS)[number];
+
+export const caseSchema = z.object({
+  suite: z.string(),
+  case: z.string(),
+  summary: z.string(),
+  series: z
+    .object({ name: z.string(), step: z.string() })
+    .optional()
+    .describe('Cases that differ in one thing, such as a size or a thread count'),
+  workload: z
+    .object({
+      hash: z.string().describe('Of its tape. Results compare only where this is equal'),
+      ops: z.number(),
+      threads: z.number().describe('The most that make calls at one time'),
+      floorOpsPerSec: z
+        .number()
+        .optional()
+        .describe('With an allocator that does nothing. It is not subtracted'),
+    })
+    .optional()
+    .describe('Measured workloads only'),
+});
+export type CaseEntry = z.infer<typeof caseSchema>;
+
+export const resultSchema = z.object({
+  allocator: z.string(),
+  suite: z.string(),
+  case: z.string(),
+  status: z.enum(STATUSES),
+  message: z.string().optional().describe('On every status but pass'),
+  verdict: z.enum(VERDICTS).optional().describe('Security only'),
+  notes: z.array(z.string()).optional().describe('What to know when reading the figures'),
+  repeat: z.string().optional().describe('The command that runs just this case again'),
+  metrics: metricsSchema.optional().describe('Workloads only'),
+});
+export type Result = z.infer<typeof resultSchema>;
+
+export const reportSchema = z.object({
+  schemaVersion: z.literal(SCHEMA_VERSION),
+  complete: z.boolean().describe('False if the run was interrupted, and results are missing'),
+  startedAt: z.string().describe('ISO 8601'),
+  durationMs: z.number(),
+  environment: environmentSchema,
+  allocators: z.array(allocatorSchema),
+  cases: z.array(caseSchema).describe('Every case that was selected, whether or not it was reached'),
+  results: z.array(resultSchema),
+});
+export type Report = z.infer<typeof reportSchema>;
+
+export const isFailure = (status: Status): boolean =>
+  status === 'fail' || status === 'crash' || status === 'timeout';
+
+/** `suite/case`, as `-c` takes it. */
+export const caseKey = (entry: { readonly suite: string; readonly case: string }): string =>
+  `${entry.suite}/${entry.case}`;

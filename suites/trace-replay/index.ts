@@ -1,0 +1,43 @@
+import { join } from 'node:path';
+import { type Suite, type Workload, workload } from '../../src/cases/case.ts';
+import { traceCase } from '../../src/cases/trace-case.ts';
+import { packageRoot } from '../../src/support/paths.ts';
+import { KiB } from '../../src/support/units.ts';
+import { readTrace } from '../../src/trace/read.ts';
+import { mixLifetimes } from '../lifetimes.ts';
+
+const QUICK_CALLS = 300_000;
+
+const recorded = (id: string, summary: string): Workload =>
+  traceCase({
+    id,
+    summary,
+    quickCalls: QUICK_CALLS,
+    load: () => readTrace(join(packageRoot, 'traces', `${id}.hbt`)),
+  });
+
+const mixedLifetime = workload({
+  id: 'mixed-lifetime',
+  summary: 'Generated, not recorded: mostly small and short-lived blocks, with some that last',
+  build: (main, { random, scale }) =>
+    mixLifetimes(main, random, {
+      allocations: 260_000 * scale,
+      size: () => (random.chance(0.97) ? random.logUniform(8, 512) : random.logUniform(512, 32 * KiB)),
+      lifetimes: [
+        { share: 0.8, meanAllocations: 10 },
+        { share: 0.16, meanAllocations: 5000 },
+        { share: 0.04, meanAllocations: 500_000 },
+      ],
+    }),
+});
+
+export const traceReplay: Suite = {
+  name: 'trace-replay',
+  summary: 'The calls of real programs, as recorded',
+  cases: () => [
+    recorded('redis-ycsb', "Redis under a driver that follows YCSB's workload A"),
+    recorded('sqlite-tpcc', 'SQLite under a driver that follows TPC-C, scaled down'),
+    recorded('firefox-page-load', 'Headless Firefox loading local pages'),
+    mixedLifetime,
+  ],
+};
