@@ -1,0 +1,54 @@
+import { join } from 'node:path';
+import { designs } from '../allocators/index.ts';
+import { packageRoot } from '../src/support/paths.ts';
+import { runTool } from '../src/support/processes.ts';
+import type { Benchmark, Finding } from './target.ts';
+
+const EIGHT = [...designs.map(({ name }) => name), 'system'];
+const LONGEST_MS = 3_600_000;
+
+async function secondsFor(allocators: readonly string[], flags: readonly string[]): Promise<number> {
+  const command = [process.execPath, join(packageRoot, 'dist/src/cli/main.js'), 'run', '--no-save'];
+  const startMs = performance.now();
+  const { ok, stdout, stderr } = await runTool(
+    [...command, ...allocators.flatMap((name) => ['-a', name]), ...flags],
+    {
+      timeoutMs: LONGEST_MS,
+    },
+  );
+  if (!ok) throw new Error(`the run failed:\n${stdout.slice(-2000)}${stderr.slice(-2000)}`);
+  return (performance.now() - startMs) / 1000;
+}
+
+const warmBuildCache = (): Promise<number> => secondsFor(EIGHT, ['-c', 'basics']);
+
+const within = (what: string, seconds: number, limit: number): Finding => ({
+  what,
+  measured: `${seconds.toFixed(1)} s`,
+  target: `at most ${limit} s`,
+  met: seconds <= limit,
+});
+
+export const runTime: Benchmark = {
+  name: 'run-time',
+  async *run() {
+    await warmBuildCache();
+    yield within('the seven designs and system, all five suites', await secondsFor(EIGHT, []), 120);
+    for (const name of EIGHT) {
+      yield within(`${name}, all five suites`, await secondsFor([name], []), 20);
+      yield within(`${name}, correctness`, await secondsFor([name], ['-s', 'correctness']), 5);
+    }
+  },
+};
+
+export const fullProfile: Benchmark = {
+  name: 'full-profile',
+  async *run() {
+    await warmBuildCache();
+    yield within(
+      'the seven designs and system, --profile full',
+      await secondsFor(EIGHT, ['--profile', 'full']),
+      1200,
+    );
+  },
+};
