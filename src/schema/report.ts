@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { allocatorSchema } from './allocator.ts';
 import { environmentSchema } from './environment.ts';
+import { gateSchema } from './gate.ts';
 import { metricsSchema } from './metrics.ts';
 
 export const SCHEMA_VERSION = 1;
@@ -48,6 +49,15 @@ export const resultSchema = z.object({
 });
 export type Result = z.infer<typeof resultSchema>;
 
+export const shardSchema = z.object({
+  index: z.number().int().min(1).describe('From 1'),
+  count: z.number().int().min(1),
+  allCases: z
+    .array(z.string())
+    .describe('Every suite/case that the shards share out, in order. Shards of one run agree on it'),
+});
+export type Shard = z.infer<typeof shardSchema>;
+
 export const reportSchema = z.object({
   schemaVersion: z.literal(SCHEMA_VERSION),
   complete: z.boolean().describe('False if the run was interrupted, and results are missing'),
@@ -57,6 +67,8 @@ export const reportSchema = z.object({
   allocators: z.array(allocatorSchema),
   cases: z.array(caseSchema).describe('Every case that was selected, whether or not it was reached'),
   results: z.array(resultSchema),
+  shard: shardSchema.optional().describe('If this is one part of a run that --shard split'),
+  gate: gateSchema.optional().describe('If the results were compared with a base'),
 });
 export type Report = z.infer<typeof reportSchema>;
 
