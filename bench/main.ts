@@ -2,10 +2,11 @@
 import { didYouMean } from '../src/support/suggest.ts';
 import { knownAnswers } from './known-answers.ts';
 import { overhead } from './overhead.ts';
+import { recording } from './recording.ts';
 import { fullProfile, runTime } from './run-time.ts';
 import type { Benchmark } from './target.ts';
 
-const benchmarks: readonly Benchmark[] = [overhead, knownAnswers, runTime, fullProfile];
+const benchmarks: readonly Benchmark[] = [overhead, knownAnswers, runTime, fullProfile, recording];
 
 const names = benchmarks.map(({ name }) => name);
 const wanted = process.argv.slice(2);
