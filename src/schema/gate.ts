@@ -6,7 +6,7 @@ const floor = z.number().nonnegative().finite();
 
 export const thresholdsSchema = z.object({
   throughputPercent: percent.lt(100).default(5).describe('The loss of throughput that is a regression'),
-  latencyPercent: percent.default(50).describe('The growth of p99 latency that is a regression'),
+  latencyPercent: percent.default(50).describe('The growth of p99 or p99.9 latency that is a regression'),
   latencyFloorNs: floor.default(100).describe('Latency must also grow by this much'),
   rssPercent: percent.default(10).describe('The growth of peak or final RSS that is a regression'),
   rssFloorBytes: floor.default(2 * MiB).describe('RSS must also grow by this much'),
@@ -19,6 +19,7 @@ export const GATE_METRICS = [
   'verdict',
   'opsPerSec',
   'latencyNs.p99',
+  'latencyNs.p999',
   'rssBytes.peak',
   'rssBytes.final',
 ] as const;
