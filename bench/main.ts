@@ -1,12 +1,13 @@
 /** The harness measured against its own targets. Run it on an idle machine. It exits 1 if a target is missed. */
 import { didYouMean } from '../src/support/suggest.ts';
+import { designs } from './designs.ts';
 import { knownAnswers } from './known-answers.ts';
 import { overhead } from './overhead.ts';
 import { recording } from './recording.ts';
 import { fullProfile, runTime } from './run-time.ts';
 import type { Benchmark } from './target.ts';
 
-const benchmarks: readonly Benchmark[] = [overhead, knownAnswers, runTime, fullProfile, recording];
+const benchmarks: readonly Benchmark[] = [overhead, knownAnswers, runTime, fullProfile, recording, designs];
 
 const names = benchmarks.map(({ name }) => name);
 const wanted = process.argv.slice(2);
