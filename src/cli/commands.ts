@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { registerList } from './list.ts';
 import { registerRecord } from './record.ts';
+import { registerReport } from './report.ts';
 import { registerRun } from './run.ts';
 import { registerTrace } from './trace.ts';
 
@@ -9,5 +10,6 @@ export const commands: readonly ((program: Command) => void)[] = [
   registerRun,
   registerRecord,
   registerTrace,
+  registerReport,
   registerList,
 ];

@@ -1,4 +1,5 @@
-/** What every format says about a report, worked out once. */
+/** The first questions that every format asks of a report. `analysis/` builds on them. */
+import type { AllocatorEntry } from '../schema/allocator.ts';
 import type { Metrics } from '../schema/metrics.ts';
 import {
   type CaseEntry,
@@ -9,76 +10,107 @@ import {
   STATUSES,
   type Status,
 } from '../schema/report.ts';
-import { geometricMean, overlap } from '../stats/summary.ts';
+import { overlap } from '../stats/summary.ts';
 
 export interface CaseResults {
   readonly entry: CaseEntry;
   readonly results: readonly Result[];
 }
 
+/** In order of first appearance. */
+export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, [T, ...T[]]> {
+  const groups = new Map<string, [T, ...T[]]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
+
 export function resultsByCase({ cases, results }: Report): CaseResults[] {
-  const groups = new Map(cases.map((entry) => [caseKey(entry), { entry, results: [] as Result[] }]));
-  for (const result of results) groups.get(caseKey(result))?.results.push(result);
-  return [...groups.values()].filter((group) => group.results.length > 0);
+  const groups = groupBy(results, caseKey);
+  return cases.flatMap((entry) => {
+    const own = groups.get(caseKey(entry));
+    return own ? [{ entry, results: own }] : [];
+  });
 }
 
 export const workloadsOf = (report: Report): CaseResults[] =>
-  resultsByCase(report).filter(({ entry }) => entry.workload);
+  resultsByCase(report).filter(
+    ({ entry, results }) => entry.workload || results.some(({ metrics }) => metrics),
+  );
 
-/** The allocator that ratios are to: `system`, or else the first. */
-export function referenceOf({ allocators }: Report): string {
+export const resultFor = (allocator: string, { results }: CaseResults): Result | undefined =>
+  results.find((result) => result.allocator === allocator);
+
+export const isJavaScript = ({ origin }: AllocatorEntry): boolean => origin === 'javascript';
+
+/** An allocator's name as people read it. */
+export function labelOf({ allocators }: Report, name: string): string {
+  return allocators.some((entry) => entry.name === name && isJavaScript(entry))
+    ? `${name} (JavaScript)`
+    : name;
+}
+
+/** A threaded trace, replayed for an allocator that isn't thread-safe: an easier job than the others had. */
+export const playedOnOneThread = ({ notes = [] }: Result): boolean =>
+  notes.some((note) => note.includes('replayed on one thread'));
+
+export function isThreaded({ entry, results }: CaseResults): boolean {
   return (
-    (
-      allocators.find(({ name }) => name === 'system') ??
-      allocators.find(({ origin }) => origin === 'system') ??
-      allocators[0]
-    )?.name ?? ''
+    (entry.workload?.threads ?? 1) > 1 ||
+    entry.series?.name === 'threads' ||
+    // Threads that take turns count as one in `workload.threads`.
+    results.some(
+      (result) =>
+        playedOnOneThread(result) || (result.status === 'skip' && result.message?.includes('thread-safe')),
+    )
   );
 }
 
 /** Figures for the whole workload. Those of a `slow` result are for a part, and are never ranked. */
 export const wholeMetrics = (result: Result | undefined): Metrics | undefined =>
-  result?.status === 'slow' ? undefined : result?.metrics;
+  !result || result.status === 'slow' || isFailure(result.status) ? undefined : result.metrics;
+
+/** Figures for the same work that the other allocators did. */
+export const rankedMetrics = (result: Result | undefined): Metrics | undefined =>
+  result && !playedOnOneThread(result) && result.metrics?.opsPerSec ? wholeMetrics(result) : undefined;
+
+/** The allocator that ratios are to: `system`, or else the first of the native ones that finished the most. */
+export function referenceOf({ allocators, results }: Report): string {
+  const finished = groupBy(results.filter(rankedMetrics), ({ allocator }) => allocator);
+  const merits = (entry: AllocatorEntry): number[] => [
+    Number(finished.has(entry.name)),
+    Number(entry.name === 'system'),
+    Number(entry.origin === 'system'),
+    Number(!isJavaScript(entry)),
+    finished.get(entry.name)?.length ?? 0,
+  ];
+  return allocators.toSorted((a, b) => compareLists(merits(b), merits(a)))[0]?.name ?? '';
+}
+
+/** By the first place where they differ. */
+export const compareLists = (a: readonly number[], b: readonly number[]): number =>
+  a.map((value, index) => value - (b[index] ?? 0)).find(Boolean) ?? 0;
 
 export function areTied({ opsPerSecInterval: a }: Metrics, { opsPerSecInterval: b }: Metrics): boolean {
   return a !== undefined && b !== undefined && overlap(a, b);
 }
 
-/** A geometric mean of ratios to the reference. */
-export interface Score {
-  readonly ratio: number;
-  /** How many workloads it is over, and how many it would be over had the allocator finished them all. */
-  readonly counted: number;
-  readonly possible: number;
-}
-
-export function scoreOf(
-  allocator: string,
-  reference: string,
-  workloads: readonly CaseResults[],
-  figure: (metrics: Metrics) => number,
-): Score | undefined {
-  const metricsOf = (name: string, { results }: CaseResults): Metrics | undefined =>
-    wholeMetrics(results.find((result) => result.allocator === name));
-  const possible = workloads.filter((workload) => metricsOf(reference, workload));
-  const ratios = possible.flatMap((workload) => {
-    const [own, base] = [metricsOf(allocator, workload), metricsOf(reference, workload)];
-    return own && base ? [figure(own) / figure(base)] : [];
-  });
-  return ratios.length
-    ? { ratio: geometricMean(ratios), counted: ratios.length, possible: possible.length }
-    : undefined;
-}
-
 export function countStatuses(results: readonly Result[]): Record<Status, number> {
-  const counts = STATUSES.map((status) => [
-    status,
-    results.filter((result) => result.status === status).length,
-  ]);
+  const groups = groupBy(results, ({ status }) => status);
+  const counts = STATUSES.map((status) => [status, groups.get(status)?.length ?? 0]);
   return Object.fromEntries(counts) as Record<Status, number>;
 }
 
-/** What makes the exit code 1. */
+export const fails = ({ status }: Pick<Result, 'status'>, strict = false): boolean =>
+  isFailure(status) || (strict && status === 'warn');
+
 export function failuresOf({ results }: Pick<Report, 'results'>, strict = false): Result[] {
-  return results.filter(({ status }) => isFailure(status) || (strict && status === 'warn'));
+  return results.filter((result) => fails(result, strict));
+}
+
+/** What makes the exit code 1. A gate forgives the failures that its base had too. */
+export function hasFailed(report: Report, strict = false): boolean {
+  return report.gate ? report.gate.verdict === 'regression' : failuresOf(report, strict).length > 0;
 }

@@ -1,4 +1,7 @@
 import type { Report } from '../schema/report.ts';
+import { renderCsv } from './csv.ts';
+import { renderJunit } from './junit.ts';
+import { renderMarkdown } from './markdown.ts';
 
 export interface Format {
   /** Its flag, without the dashes. */
@@ -11,4 +14,7 @@ export const renderJson = (report: Report): string => `${JSON.stringify(report)}
 
 export const formats: readonly Format[] = [
   { name: 'json', summary: 'the report as JSON', render: renderJson },
+  { name: 'markdown', summary: 'Markdown, fit for a CI job summary', render: renderMarkdown },
+  { name: 'csv', summary: 'CSV, with a row for each result', render: renderCsv },
+  { name: 'junit', summary: 'JUnit XML, for the test tab of a CI service', render: renderJunit },
 ];

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { gateVerdict } from '../schema/gate.ts';
 import { caseKey, type Report, reportSchema, SCHEMA_VERSION } from '../schema/report.ts';
 import { causeOf, InputError } from '../support/errors.ts';
 import { printable, readText } from '../support/text.ts';
@@ -43,9 +44,11 @@ function checkVersion(data: unknown): void {
 const damaged = (key: string, problem: string): InputError =>
   new InputError(`it is damaged at ${printable(key)}: ${problem}`);
 
-function checkShape(data: unknown): asserts data is Report {
-  const issue = reportSchema.safeParse(data, { reportInput: true }).error?.issues[0];
-  if (!issue) return;
+function parseReport(data: unknown): Report {
+  // An intersection merges what both sides return, which keeps the fields that the schema would drop.
+  const parsed = reportSchema.and(z.unknown()).safeParse(data, { reportInput: true });
+  if (parsed.success) return parsed.data;
+  const [issue] = parsed.error.issues as [z.core.$ZodIssue];
   const problem =
     issue.input === undefined ? 'it is missing' : `${issue.message}; found ${quote(issue.input)}`;
   throw damaged(z.core.toDotPath(issue.path), problem);
@@ -60,7 +63,10 @@ function distinct(list: string, keys: readonly string[]): Set<string> {
   return seen;
 }
 
-function checkConsistency({ allocators, cases, results }: Report): void {
+function checkConsistency({ allocators, cases, results, shard, gate }: Report): void {
+  if (shard && shard.index > shard.count) throw damaged('shard.index', 'it is above shard.count');
+  if (gate && gate.verdict !== 'regression' && gateVerdict(gate.changes) === 'regression')
+    throw damaged('gate.verdict', `it is ${quote(gate.verdict)}, but gate.changes has a regression`);
   const names = distinct(
     'allocators',
     allocators.map(({ name }) => name),
@@ -94,9 +100,9 @@ export function readReport(path: string): Report {
     const data = parseJson(text);
     if (isDeeperThan(MAX_DEPTH, data)) throw new InputError(`it nests over ${MAX_DEPTH} levels deep`);
     checkVersion(data);
-    checkShape(data);
-    checkConsistency(data);
-    return data;
+    const report = parseReport(data);
+    checkConsistency(report);
+    return report;
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     throw new InputError(`cannot read ${path}: ${error.message}`);

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { allocatorSchema } from './allocator.ts';
 import { environmentSchema } from './environment.ts';
 import { gateSchema } from './gate.ts';
+import { mergedSchema } from './merged.ts';
 import { metricsSchema } from './metrics.ts';
 
 export const SCHEMA_VERSION = 1;
@@ -68,6 +69,7 @@ export const reportSchema = z.object({
   cases: z.array(caseSchema).describe('Every case that was selected, whether or not it was reached'),
   results: z.array(resultSchema),
   shard: shardSchema.optional().describe('If this is one part of a run that --shard split'),
+  merged: mergedSchema.optional().describe('If `heapbench report` put it together from several'),
   gate: gateSchema.optional().describe('If the results were compared with a base'),
 });
 export type Report = z.infer<typeof reportSchema>;

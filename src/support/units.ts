@@ -37,3 +37,9 @@ export function formatDuration(ms: number): string {
 export function plural(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
+
+/** A change given as a fraction, with its sign: -0.1 is `-10%`. */
+export function formatPercent(fraction: number): string {
+  const percent = Math.abs(100 * fraction);
+  return `${fraction < 0 ? '-' : '+'}${percent.toFixed(percent >= 9.95 ? 0 : 1)}%`;
+}

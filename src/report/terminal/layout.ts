@@ -1,5 +1,5 @@
-import Table from 'cli-table3';
 import pc from 'picocolors';
+import stringWidth from 'string-width';
 
 export const WIDTH = 100;
 
@@ -12,46 +12,45 @@ export function coloursFor(stream: { readonly isTTY?: boolean }): Colours {
   return pc.createColors(!NO_COLOR && (forced || (stream.isTTY === true && TERM !== 'dumb')));
 }
 
-const BORDERS = [
-  'top',
-  'top-mid',
-  'top-left',
-  'top-right',
-  'bottom',
-  'bottom-mid',
-  'bottom-left',
-  'bottom-right',
-  'left',
-  'left-mid',
-  'mid',
-  'mid-mid',
-  'right',
-  'right-mid',
-  'middle',
-];
+const PLAIN = /^[ -~×±µ–≈·]*$/;
 
-/** A table without borders. The first `leftColumns` are text, and the rest are figures. */
-export function table(rows: readonly (readonly string[])[], leftColumns = 1): string {
-  const drawn = new Table({
-    chars: Object.fromEntries(BORDERS.map((border) => [border, ''])),
-    style: { 'padding-left': 2, 'padding-right': 0, head: [], border: [], compact: true },
-    colAligns: (rows[0] ?? []).map((_, column) => (column < leftColumns ? 'left' : 'right')),
-  });
-  drawn.push(...rows.map((row) => [...row]));
-  return drawn.toString().replace(/ +$/gm, '');
+/** In terminal columns, colour codes aside. */
+export const widthOf = (text: string): number => (PLAIN.test(text) ? text.length : stringWidth(text));
+
+/** Packs pieces into lines, cutting only a piece that is wider than a line. */
+function pack(pieces: readonly string[], width: number): string[] {
+  const lines: string[] = [];
+  let line = '';
+  for (const piece of pieces.flatMap((one) => (widthOf(one.trimEnd()) > width ? [...one] : one))) {
+    if (line && widthOf((line + piece).trimEnd()) > width) {
+      lines.push(line.trimEnd());
+      line = '';
+    }
+    line = (line + piece).trimStart();
+  }
+  return [...lines, line.trimEnd()];
 }
 
-/** Keeps both ends, where names that share a stem differ. */
-export function shorten(text: string, width: number): string {
-  const letters = [...text];
-  if (letters.length <= width) return text;
-  const head = Math.floor((width - 1) / 2);
-  return `${letters.slice(0, head).join('')}…${letters.slice(head + 1 - width).join('')}`;
-}
+/** The places where a name or a heading may break: after a space, a hyphen or a slash. */
+export const piecesOf = (text: string): string[] => text.split(/(?<=[ /]|\D-)/);
+
+export const breakName = (text: string, width: number): string[] => pack(piecesOf(text), width);
 
 /** Breaks plain text at spaces to fit the width. */
 export function wrap(text: string, indent = '', hanging = indent): string {
-  const room = WIDTH - Math.max(indent.length, hanging.length);
-  const lines = text.match(new RegExp(`\\S.{0,${room - 1}}(?= |$)|\\S{${room}}`, 'gu')) ?? [];
-  return lines.map((line, index) => (index ? hanging : indent) + line.trimEnd()).join('\n');
+  return pack(text.split(/(?<= )/), WIDTH - Math.max(indent.length, hanging.length))
+    .map((line, index) => (index ? hanging : indent) + line)
+    .join('\n');
+}
+
+/** Continues a command with backslashes, between its words, so that it can still be pasted. */
+export function wrapCommand(command: string, indent: string): string {
+  const [first = '', ...rest] = command.match(/(?:-[\w-]+ (?!-))?(?:'[^']*'|\\.|\S)+/g) ?? [];
+  if (widthOf(indent + command) <= WIDTH) return indent + command;
+  const lines = [indent + first];
+  for (const word of rest) {
+    const fits = widthOf(`${lines.at(-1)} ${word} \\`) <= WIDTH;
+    lines.push(fits ? `${lines.pop()} ${word}` : `${indent}  ${word}`);
+  }
+  return lines.join(' \\\n');
 }

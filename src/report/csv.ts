@@ -1,0 +1,87 @@
+import { stringify } from 'csv-stringify/sync';
+import type { Change } from '../schema/gate.ts';
+import { caseKey, type Report, type Result } from '../schema/report.ts';
+import { printable } from '../support/text.ts';
+import { rankWorkloads } from './analysis/ranking.ts';
+
+type Field = string | number | boolean | undefined;
+/** Scripts read these by name and by place: add new ones at the end. */
+type Fields<Row> = Readonly<Record<string, (row: Row) => Field>>;
+
+function toCsv<Row>(fields: Fields<Row>, rows: readonly Row[]): string {
+  const readers = Object.values(fields);
+  const records = rows.map((row) => readers.map((read) => read(row)));
+  return stringify([Object.keys(fields), ...records], {
+    cast: {
+      boolean: String,
+      // A spreadsheet would run text that starts like a formula. Negative numbers are not text, and stay as they are.
+      string: (text) => printable(text).replace(/^(?=\s*[=+\-@＝＋－＠])/, "'"),
+    },
+  });
+}
+
+function subjectFields({ allocators }: Report): Fields<Pick<Result, 'allocator' | 'suite' | 'case'>> {
+  const origins = new Map(allocators.map(({ name, origin }) => [name, origin]));
+  return {
+    allocator: ({ allocator }) => allocator,
+    origin: ({ allocator }) => origins.get(allocator),
+    suite: ({ suite }) => suite,
+    case: (row) => row.case,
+  };
+}
+
+function resultFields(report: Report): Fields<Result> {
+  const placings = new Map(
+    rankWorkloads(report).flatMap((workload) =>
+      workload.placings.map((placing) => [placing.result, placing]),
+    ),
+  );
+  const workloads = new Map(report.cases.map((entry) => [caseKey(entry), entry.workload]));
+  return {
+    ...subjectFields(report),
+    status: ({ status }) => status,
+    verdict: ({ verdict }) => verdict,
+    ranked: (result) => placings.get(result)?.ranked,
+    ops: ({ metrics }) => metrics?.ops,
+    opsPerSec: ({ metrics }) => metrics?.opsPerSec,
+    opsPerSecLow: ({ metrics }) => metrics?.opsPerSecInterval?.low,
+    opsPerSecHigh: ({ metrics }) => metrics?.opsPerSecInterval?.high,
+    confidence: ({ metrics }) => metrics?.opsPerSecInterval?.confidence,
+    ratioToReference: (result) => placings.get(result)?.ratio,
+    floorOpsPerSec: (result) => workloads.get(caseKey(result))?.floorOpsPerSec,
+    p50Ns: ({ metrics }) => metrics?.latencyNs.p50,
+    p99Ns: ({ metrics }) => metrics?.latencyNs.p99,
+    p999Ns: ({ metrics }) => metrics?.latencyNs.p999,
+    maxNs: ({ metrics }) => metrics?.latencyNs.max,
+    timerResolutionNs: ({ metrics }) => metrics && report.environment.timer.resolutionNs,
+    peakRssBytes: ({ metrics }) => metrics?.rssBytes.peak,
+    finalRssBytes: ({ metrics }) => metrics?.rssBytes.final,
+    idleRssBytes: ({ metrics }) => metrics?.rssBytes.idle,
+    peakLiveBytes: ({ metrics }) => metrics?.liveBytes.peak,
+    finalLiveBytes: ({ metrics }) => metrics?.liveBytes.final,
+    message: ({ message }) => message,
+    notes: ({ notes }) => notes?.join('; '),
+    repeat: ({ repeat }) => repeat,
+  };
+}
+
+const changeFields = (report: Report): Fields<Change> => ({
+  ...subjectFields(report),
+  metric: ({ metric }) => metric,
+  verdict: ({ verdict }) => verdict,
+  base: ({ base }) => base,
+  head: ({ head }) => head,
+  change: ({ change }) => change,
+  changeLow: ({ interval }) => interval?.low,
+  changeHigh: ({ interval }) => interval?.high,
+  confidence: ({ interval }) => interval?.confidence,
+  rounds: ({ rounds }) => rounds,
+  message: ({ message }) => message,
+});
+
+/** One table: a gate's comparisons, or else the results. */
+export function renderCsv(report: Report): string {
+  return report.gate
+    ? toCsv(changeFields(report), report.gate.changes)
+    : toCsv(resultFields(report), report.results);
+}

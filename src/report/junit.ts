@@ -1,0 +1,107 @@
+import type { Change } from '../schema/gate.ts';
+import { caseKey, type Report, type Result } from '../schema/report.ts';
+import { formatBytes, formatLatency, formatRate } from '../support/units.ts';
+import { fails, groupBy, labelOf } from './analysis.ts';
+import { present } from './document.ts';
+import { attributes, type Markup, markup } from './markup.ts';
+import { describeChange } from './sections/gate.ts';
+
+interface Test {
+  readonly allocator: string;
+  readonly suite: string;
+  readonly name: string;
+  readonly outcome?: 'failure' | 'skipped';
+  readonly type?: string;
+  readonly message?: string;
+  readonly details: readonly string[];
+}
+
+function resultTest(result: Result, report: Report, strict: boolean): Test {
+  const { allocator, suite, status, verdict, message, metrics, notes = [], repeat } = result;
+  const figures = metrics && [
+    `${formatRate(metrics.opsPerSec)} ops/s`,
+    `p99 ${formatLatency(metrics.latencyNs.p99, report.environment.timer.resolutionNs)}`,
+    `peak RSS ${formatBytes(metrics.rssBytes.peak)}`,
+  ];
+  const remark = present(status !== 'pass' && status, verdict, message).join(': ');
+  return {
+    allocator,
+    suite,
+    name: result.case,
+    outcome: fails(result, strict) ? 'failure' : status === 'skip' ? 'skipped' : undefined,
+    type: status,
+    message,
+    details: present(remark, figures?.join(', '), ...notes, repeat),
+  };
+}
+
+/** Only a regression fails. What the gate could not decide, or forgave, is skipped. */
+function changeTest(change: Change, report: Report, repeat: string | undefined): Test {
+  const { allocator, suite, verdict } = change;
+  const message = `${verdict}: ${describeChange(change, report)}`;
+  const passed = verdict === 'unchanged' || verdict === 'improvement';
+  return {
+    allocator,
+    suite,
+    name: `${change.case} ${change.metric}`,
+    outcome: verdict === 'regression' ? 'failure' : passed ? undefined : 'skipped',
+    type: verdict,
+    message,
+    details: present(message, repeat),
+  };
+}
+
+/** An interrupted run must not look like a shorter one that passed. */
+function unreachedTests({ cases, results, allocators }: Report): Test[] {
+  const reached = new Set(results.map(caseKey));
+  return cases
+    .filter((entry) => !reached.has(caseKey(entry)))
+    .flatMap((entry) =>
+      allocators.map(
+        ({ name }): Test => ({
+          allocator: name,
+          suite: entry.suite,
+          name: entry.case,
+          outcome: 'skipped',
+          message: 'not run: the report is incomplete',
+          details: [],
+        }),
+      ),
+    );
+}
+
+function testsOf(report: Report, strict: boolean): Test[] {
+  const keyOf = (one: Result | Change): string => `${one.allocator} ${caseKey(one)}`;
+  const repeats = new Map(report.results.map((result) => [keyOf(result), result.repeat]));
+  return [
+    ...(report.gate?.changes.map((change) => changeTest(change, report, repeats.get(keyOf(change)))) ??
+      report.results.map((result) => resultTest(result, report, strict))),
+    ...unreachedTests(report),
+  ];
+}
+
+function counts(tests: readonly Test[]): Record<string, number> {
+  const count = (wanted: Test['outcome']): number => tests.filter(({ outcome }) => outcome === wanted).length;
+  return { tests: tests.length, failures: count('failure'), errors: 0, skipped: count('skipped') };
+}
+
+function testElement({ name, outcome, type, message, details }: Test, classname: string): Markup {
+  const text = details.join('\n');
+  const body =
+    outcome === 'failure'
+      ? markup`<failure${attributes({ type, message })}>${text}</failure>`
+      : outcome === 'skipped'
+        ? markup`<skipped${attributes({ message })}/>`
+        : text && markup`<system-out>${text}</system-out>`;
+  return markup`    <testcase${attributes({ classname, name })}>${body}</testcase>\n`;
+}
+
+export function renderJunit(report: Report, { strict = false } = {}): string {
+  const tests = testsOf(report, strict);
+  const suites = [...groupBy(tests, ({ allocator, suite }) => `${labelOf(report, allocator)}.${suite}`)].map(
+    ([name, own]) =>
+      markup`  <testsuite${attributes({ name, ...counts(own) })}>\n${own.map((test) => testElement(test, name))}  </testsuite>\n`,
+  );
+  const all = attributes({ name: 'heapbench', ...counts(tests), time: report.durationMs / 1000 });
+  return markup`<?xml version="1.0" encoding="UTF-8"?>\n<testsuites${all}>\n${suites}</testsuites>\n`.source;
+}

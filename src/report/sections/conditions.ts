@@ -1,0 +1,111 @@
+/** How and where a report was made. */
+import type { Environment } from '../../schema/environment.ts';
+import type { Merged } from '../../schema/merged.ts';
+import { caseKey, type Report } from '../../schema/report.ts';
+import { formatBytes, formatNs, plural } from '../../support/units.ts';
+import { groupBy, resultsByCase } from '../analysis.ts';
+import { list, present, type Section, table, words } from '../document.ts';
+import { allocatorRow, nativeFirst, someOf } from './phrases.ts';
+
+/** Memory and the timer are left out: their readings differ a little between machines that are alike. */
+const TRAITS: Record<string, (environment: Environment) => string> = {
+  CPU: ({ cpu, cores, arch }) => `${cpu}, ${plural(cores, 'core')}, ${arch}`,
+  kernel: ({ kernel }) => kernel,
+  'C library': ({ libc }) => libc,
+  compiler: ({ compiler }) => compiler,
+  'huge pages': ({ hugePages }) => hugePages,
+  heapbench: ({ heapbench }) => heapbench,
+};
+
+function differencesAmong(parts: Merged['parts']): string[] {
+  return Object.entries(TRAITS).flatMap(([trait, read]) => {
+    const kinds = [...groupBy(parts, ({ environment }) => read(environment))];
+    const each = kinds.map(
+      ([value, own]) =>
+        `${value} (${someOf(
+          own.map(({ label }) => label),
+          3,
+        )})`,
+    );
+    return kinds.length > 1 ? `The machines differ in ${trait}: ${each.join('; ')}.` : [];
+  });
+}
+
+function gapsIn(report: Report): string | undefined {
+  const reached = new Set(resultsByCase(report).map(({ entry }) => entry));
+  const unreached = report.cases.filter((entry) => !reached.has(entry)).map(caseKey);
+  const missing = report.merged?.missingShards.map(String) ?? [];
+  if (report.complete && unreached.length === 0) return undefined;
+  const cause = missing.length
+    ? `it lacks ${missing.length > 1 ? 'shards' : 'shard'} ${someOf(missing, 10)}`
+    : report.complete
+      ? 'results are missing'
+      : 'the run was interrupted';
+  const lost = `${unreached.length} of ${plural(report.cases.length, 'case')}`;
+  return `This report is incomplete: ${cause}.${unreached.length ? ` No results for ${lost}: ${someOf(unreached, 3)}.` : ''}`;
+}
+
+/** What a reader must know before trusting the rest. */
+export function noticesOf(report: Report): string[] {
+  const { shard, merged } = report;
+  const differences = differencesAmong(merged?.parts ?? []);
+  return present(
+    gapsIn(report),
+    shard &&
+      `This is shard ${shard.index}/${shard.count}, with ${report.cases.length} of ${plural(shard.allCases.length, 'case')}. heapbench report merges the shards.`,
+    merged?.splitsCases &&
+      'Some allocators were timed in separate runs and not side by side, so ratios between them include any drift of the machine.',
+    ...differences,
+    differences.length && 'Compare figures within a case, and not from one case to another.',
+  );
+}
+
+export function noticeSections(report: Report): Section[] {
+  const notices = noticesOf(report);
+  return notices.length ? [{ title: 'Take care', tone: 'warn', blocks: list(notices) }] : [];
+}
+
+export function machineLine({ environment: { cpu, cores, libc, profile, seed } }: Report): string {
+  return `${cpu}, ${plural(cores, 'core')} · ${libc} · ${profile} profile · seed ${seed}`;
+}
+
+export function environmentSections(report: Report): Section[] {
+  const { environment, merged, startedAt } = report;
+  const { timer, memoryBytes, profile, seed, node } = environment;
+  const settings = present<string[]>(
+    ['started', startedAt],
+    merged && [
+      'merged from',
+      someOf(
+        merged.parts.map(({ label }) => label),
+        20,
+      ),
+    ],
+    ['profile', `${profile}, seed ${seed}`],
+    ...Object.entries(TRAITS).map(([trait, read]) => [trait, read(environment)]),
+    ['memory', formatBytes(memoryBytes)],
+    [
+      'timer',
+      `${timer.name}, in steps of ${formatNs(timer.resolutionNs)}; its cost of ${formatNs(timer.overheadNs)} is subtracted`,
+    ],
+    ['Node.js', node],
+  );
+  const allocators = nativeFirst(report).map((entry) => {
+    const variables = Object.entries(entry.environment ?? {}).map(([name, value]) => `${name}=${value}`);
+    const about = present(entry.description, entry.path, ...variables).join(' · ');
+    return allocatorRow(entry, [
+      entry.origin ?? '',
+      entry.version ?? '',
+      entry.contentHash?.slice(0, 12) ?? '',
+      about,
+    ]);
+  });
+  const blocks = [
+    ...table(
+      ['setting', 'value'].map(words),
+      settings.map((cells) => ({ cells })),
+    ),
+    ...table(['allocator', 'origin', 'version', 'hash', 'about'].map(words), allocators),
+  ];
+  return [{ title: 'Environment', blocks }];
+}

@@ -1,0 +1,68 @@
+import type { Metrics } from '../../schema/metrics.ts';
+import type { Report } from '../../schema/report.ts';
+import { formatBytes, formatRatio } from '../../support/units.ts';
+import { type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
+import { resultFor, wholeMetrics } from '../analysis.ts';
+import { type Block, figures, footnote, type Section, table, words } from '../document.ts';
+import { allocatorRow, nativeFirst, statusCell } from './phrases.ts';
+
+const overhead = ({ rssBytes, liveBytes }: Metrics): string =>
+  liveBytes.peak ? formatRatio(rssBytes.peak / liveBytes.peak) : formatBytes(rssBytes.peak);
+const retained = ({ rssBytes }: Metrics): string => formatBytes(rssBytes.final);
+const afterIdling = ({ rssBytes }: Metrics): string =>
+  rssBytes.idle === undefined ? '' : formatBytes(rssBytes.idle);
+
+const VIEWS = [
+  { about: 'Peak RSS over peak live bytes: 1× wastes nothing.', live: 'peak', figure: overhead },
+  {
+    about: 'RSS retained after the last call, against the bytes still live.',
+    live: 'final',
+    figure: retained,
+  },
+  { about: 'RSS after an idle spell, when some give memory back.', live: 'final', figure: afterIdling },
+] as const;
+
+function acrossAllocators(workloads: readonly RankedWorkload[], report: Report): Block[] {
+  return VIEWS.flatMap(({ about, live, figure }) => {
+    const shown = workloads.filter(({ results }) =>
+      results.map(wholeMetrics).some((metrics) => metrics && figure(metrics)),
+    );
+    if (shown.length === 0) return [];
+    const liveCells = shown.map(({ liveBytes }) => formatBytes(liveBytes?.[live] ?? 0));
+    const rows = nativeFirst(report).map((entry) => {
+      const cells = shown.map((workload) => {
+        const result = resultFor(entry.name, workload);
+        const metrics = wholeMetrics(result);
+        return metrics ? figure(metrics) : statusCell(result);
+      });
+      return allocatorRow(entry, cells);
+    });
+    const columns = [words('allocator'), ...figures(...shown.map(({ entry }) => entry.case))];
+    return [
+      footnote(about),
+      ...table(columns, [{ cells: ['live bytes', ...liveCells], dim: true }, ...rows]),
+    ];
+  });
+}
+
+function ofOneAllocator(workloads: readonly RankedWorkload[]): Block[] {
+  const rows = workloads.map(({ entry, results: [result] }) => {
+    const metrics = wholeMetrics(result);
+    if (!metrics) return { cells: [entry.case, '', statusCell(result)] };
+    const { liveBytes, rssBytes } = metrics;
+    const atPeak = [formatBytes(liveBytes.peak), formatBytes(rssBytes.peak), overhead(metrics)];
+    return {
+      cells: [entry.case, ...atPeak, formatBytes(liveBytes.final), retained(metrics), afterIdling(metrics)],
+    };
+  });
+  const titles = figures('peak live', 'peak RSS', 'RSS/live', 'final live', 'retained RSS', 'idle RSS');
+  return table([words('case'), ...titles], rows);
+}
+
+export function fragmentationSections(report: Report): Section[] {
+  const workloads = rankWorkloads(report).filter(({ entry }) => entry.suite === 'fragmentation');
+  if (!workloads.some(({ liveBytes }) => liveBytes)) return [];
+  const blocks =
+    report.allocators.length > 1 ? acrossAllocators(workloads, report) : ofOneAllocator(workloads);
+  return [{ title: 'Fragmentation', blocks }];
+}

@@ -1,0 +1,20 @@
+import type { Report } from '../../schema/report.ts';
+import { formatCount, plural } from '../../support/units.ts';
+import { countStatuses, failuresOf } from '../analysis.ts';
+import { present, type Section } from '../document.ts';
+import { gateHeadline } from './gate.ts';
+
+/** The whole report in a line. */
+export function headlineOf(report: Report, strict = false): Pick<Section, 'title' | 'tone'> {
+  const { gate, complete, allocators, cases } = report;
+  if (gate) return gateHeadline(gate, complete);
+  const failures = failuresOf(report, strict).length;
+  const scope = `${plural(allocators.length, 'allocator')}, ${plural(cases.length, 'case')}`;
+  const outcome = failures ? plural(failures, 'failure') : complete ? 'no failures' : 'incomplete';
+  return { title: `${scope}: ${outcome}`, tone: failures ? 'bad' : complete ? 'good' : 'warn' };
+}
+
+export function tallyOf({ results }: Report): string {
+  const counts = Object.entries(countStatuses(results));
+  return present(...counts.map(([status, count]) => count && `${formatCount(count)} ${status}`)).join(', ');
+}

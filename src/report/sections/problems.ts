@@ -1,0 +1,85 @@
+import { caseKey, type Report, type Result } from '../../schema/report.ts';
+import { plural } from '../../support/units.ts';
+import { groupProblems, type Problem } from '../analysis/problems.ts';
+import { failuresOf, groupBy, labelOf } from '../analysis.ts';
+import { type Block, footnote, list, present, type Section, text } from '../document.ts';
+import { labelsOf, someOf } from './phrases.ts';
+
+/** Past this many kinds of failure in one allocator, the first few are the ones to fix. */
+const MOST_PROBLEMS = 12;
+const MOST_WARNINGS = 4;
+
+const casesOf = (results: readonly Result[], most: number): string =>
+  someOf([...new Set(results.map(caseKey))], most);
+
+function problemBlock([first, ...others]: Problem, report: Report): Block {
+  return {
+    kind: 'problem',
+    status: { text: first.status, tone: 'bad' },
+    title: `${labelOf(report, first.allocator)}: ${caseKey(first)}`,
+    blocks: present<Block>(
+      first.message && text(first.message),
+      ...(first.notes ?? []).map(footnote),
+      first.repeat && { kind: 'command', command: first.repeat },
+      others.length && footnote(`The same in ${plural(others.length, 'other case')}: ${casesOf(others, 6)}`),
+    ),
+  };
+}
+
+export function failureSections(report: Report, strict = false): Section[] {
+  const failures = failuresOf(report, strict);
+  if (failures.length === 0) return [];
+  const blocks = [...groupBy(failures, ({ allocator }) => allocator).values()].flatMap((own) => {
+    const problems = groupProblems(own);
+    const rest = problems.slice(MOST_PROBLEMS).flat();
+    return present(
+      ...problems.slice(0, MOST_PROBLEMS).map((problem) => problemBlock(problem, report)),
+      rest.length &&
+        text(
+          `${labelsOf(report, rest)} also failed ${casesOf(rest, 20)}. The JSON has the message and command for each.`,
+        ),
+    );
+  });
+  return [{ title: plural(failures.length, 'failure'), tone: 'bad', blocks }];
+}
+
+function warnings(report: Report): string[] {
+  // Attacks that succeed are warnings too, and the matrix shows those.
+  const all = report.results.filter(({ status, verdict }) => status === 'warn' && !verdict);
+  return [...groupBy(all, ({ allocator }) => allocator)].flatMap(([allocator, own]) => {
+    const problems = groupProblems(own);
+    const rest = problems.slice(MOST_WARNINGS).flat();
+    return present(
+      ...problems.slice(0, MOST_WARNINGS).map((problem) => `${casesOf(problem, 1)}: ${problem[0].message}`),
+      rest.length && `also ${casesOf(rest, 4)}`,
+    ).map((line) => `${labelOf(report, allocator)}, ${line}`);
+  });
+}
+
+function slowness(report: Report): string[] {
+  const slow = report.results.filter(({ status }) => status === 'slow');
+  return [...groupBy(slow, ({ allocator }) => allocator)].map(([allocator, own]) => {
+    const others = own.length > 1 ? `${plural(own.length, 'case')}, such as ` : '';
+    return `${labelOf(report, allocator)}, ${others}${caseKey(own[0])}: ${own[0].message}`;
+  });
+}
+
+function skips(report: Report): string[] {
+  const skipped = report.results.filter(({ status }) => status === 'skip');
+  return [...groupBy(skipped, ({ message }) => message ?? 'no reason given')].map(([reason, own]) => {
+    const cases = new Set(own.map(caseKey)).size;
+    const where = cases > 1 ? plural(cases, 'case') : caseKey(own[0]);
+    const everyone = new Set(own.map(({ allocator }) => allocator)).size === report.allocators.length;
+    return `${reason} (${everyone ? where : `${where}: ${labelsOf(report, own)}`})`;
+  });
+}
+
+/** Results that are neither a pass nor a failure, and why. */
+export function remarkSections(report: Report, strict = false): Section[] {
+  const sections: Section[] = [
+    { title: 'Skipped', blocks: list(skips(report)) },
+    { title: 'Slow', blocks: list(slowness(report)) },
+    { title: 'Warnings', tone: 'warn', blocks: strict ? [] : list(warnings(report)) },
+  ];
+  return sections.filter(({ blocks }) => blocks.length);
+}

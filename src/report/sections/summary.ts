@@ -1,0 +1,167 @@
+import type { Report } from '../../schema/report.ts';
+import {
+  formatBytes,
+  formatCount,
+  formatDuration,
+  formatNs,
+  formatRate,
+  formatRatio,
+  plural,
+} from '../../support/units.ts';
+import {
+  isSpeed,
+  LEAST_RSS_BYTES,
+  type Lead,
+  leadsOf,
+  MEASURES,
+  type Measure,
+  type Standing,
+  type Standings,
+  standingsOf,
+} from '../analysis/standings.ts';
+import { labelOf } from '../analysis.ts';
+import {
+  type Block,
+  type Cell,
+  type Fact,
+  figures,
+  footnote,
+  present,
+  type Section,
+  type Tone,
+  table,
+  words,
+} from '../document.ts';
+import { captionFor, labelsOf, NOTHING, someOf } from './phrases.ts';
+
+const HEADINGS: Record<Measure, string> = {
+  speed: '1-thread speed',
+  threadedSpeed: 'threaded speed',
+  latency: 'p99 latency',
+  memory: 'peak RSS',
+};
+
+const TITLES: Record<Lead['at'], string> = {
+  speed: 'Fastest on one thread',
+  threadedSpeed: 'Fastest with threads',
+  latency: 'Lowest p99 latency',
+  memory: 'Least memory',
+  security: 'Hardest to misuse',
+};
+
+function absolute(measure: Measure, value: number, report: Report): string {
+  if (isSpeed(measure)) return `${formatRate(value)} ops/s`;
+  const [least, format] =
+    measure === 'latency'
+      ? [report.environment.timer.resolutionNs, formatNs]
+      : [LEAST_RSS_BYTES, formatBytes];
+  return (Math.round(value) <= least ? '≤' : '') + format(value);
+}
+
+function leadFact(
+  { at, leaders: [best, ...tied] }: Lead,
+  { reference = '' }: Standings,
+  report: Report,
+): Fact {
+  const what = { speed: 'speed', threadedSpeed: 'speed', latency: 'p99', memory: 'peak RSS' };
+  const figure =
+    at === 'security'
+      ? `withstood ${best.attacks.withstood} of ${plural(best.attacks.run, 'attack')}`
+      : best.allocator === reference
+        ? 'the reference'
+        : `${formatRatio(best.scores[at]?.value ?? 1)} the ${what[at]} of ${labelOf(report, reference)}`;
+  const others = tied.map(({ allocator }) => allocator);
+  return {
+    label: TITLES[at] + (best.javascript ? ' in JavaScript' : ''),
+    value: best.allocator,
+    allocator: best.allocator,
+    comment: present(figure, others.length && `tied with ${someOf(others, 3)}`).join('; '),
+  };
+}
+
+function rowCells(row: Standing, standings: Standings, leads: readonly Lead[], report: Report): Cell[] {
+  const toneAt = (at: Lead['at']): Tone | undefined =>
+    leads.some((lead) => lead.at === at && lead.leaders.includes(row)) ? 'strong' : undefined;
+  const scoreCell = (measure: Measure): Cell => {
+    const score = row.scores[measure];
+    if (!score) return standings.basis[measure] ? NOTHING : '';
+    const figure =
+      standings.reference === undefined ? absolute(measure, score.value, report) : formatRatio(score.value);
+    return score.complete ? { text: figure, tone: toneAt(measure) } : { text: `(${figure})`, tone: 'dim' };
+  };
+  const count = (value: number, tone?: Tone): Cell => ({
+    text: formatCount(value),
+    tone: value ? tone : 'dim',
+  });
+  const { statuses, attacks } = row;
+  const anyAttacks = standings.rows.some((other) => other.attacks.run);
+  const anyUnfinished = standings.rows.some((other) => other.finishedWorkloads < standings.workloads);
+  return [
+    row.allocator,
+    ...MEASURES.map(scoreCell),
+    anyUnfinished ? `${row.finishedWorkloads}/${standings.workloads}` : '',
+    attacks.run
+      ? { text: `${attacks.withstood}/${attacks.run}`, tone: toneAt('security') }
+      : anyAttacks
+        ? NOTHING
+        : '',
+    count(statuses.pass),
+    count(statuses.warn, 'warn'),
+    count(row.failures, 'bad'),
+  ];
+}
+
+function legend(standings: Standings, hasLeads: boolean, report: Report): Block[] {
+  const { reference, basis, rows } = standings;
+  const scored = rows.flatMap(({ scores }) => MEASURES.flatMap((measure) => scores[measure] ?? []));
+  const broken = rows.filter(({ failures }) => failures);
+  const left = standings.workloads - basis.speed - basis.threadedSpeed;
+  const label = reference !== undefined && labelOf(report, reference);
+  const over = present(
+    basis.speed && plural(basis.speed, 'one-thread workload'),
+    basis.threadedSpeed &&
+      (basis.speed
+        ? `${basis.threadedSpeed} for threaded speed`
+        : plural(basis.threadedSpeed, 'threaded workload')),
+  );
+  const sentences = present(
+    scored.length && `Geometric means${label ? ` of ratios to ${label},` : ''} over ${over.join(', and ')}.`,
+    scored.length && label && 'Higher is better for speed, lower for latency and RSS.',
+    label && left > 0 && `Left out: ${plural(left, 'workload')} that ${label} did not finish.`,
+    scored.some(({ complete }) => !complete) &&
+      '(In brackets): it did not finish them all, so it is not ranked; slow parts count only against it.',
+    hasLeads && broken.length && `Not named best, because of failures: ${labelsOf(report, broken)}.`,
+  );
+  return sentences.length ? [footnote(sentences.join(' '))] : [];
+}
+
+/** Which allocator is best at what. */
+export function leadBlocks(report: Report): Block[] {
+  const standings = standingsOf(report);
+  const facts = leadsOf(standings).map((lead) => leadFact(lead, standings, report));
+  return facts.length ? [{ kind: 'facts', facts }] : [];
+}
+
+export function standingBlocks(report: Report): Block[] {
+  if (report.results.length === 0) return [];
+  const standings = standingsOf(report);
+  const leads = leadsOf(standings);
+  const columns = [
+    words('allocator'),
+    ...figures(...MEASURES.map((measure) => HEADINGS[measure])),
+    ...figures('workloads finished', 'attacks withstood', 'pass', 'warn', 'fail'),
+  ];
+  const rows = standings.rows.map((row) => ({
+    allocator: row.allocator,
+    caption: captionFor(row.javascript),
+    cells: rowCells(row, standings, leads, report),
+  }));
+  return [...table(columns, rows), ...legend(standings, leads.length > 0, report)];
+}
+
+export function summarySections(report: Report): Section[] {
+  const { cases, allocators, durationMs } = report;
+  const scope = `${plural(cases.length, 'case')} on ${plural(allocators.length, 'allocator')}`;
+  const blocks = [...standingBlocks(report), ...leadBlocks(report)];
+  return blocks.length ? [{ title: `Summary: ${scope} in ${formatDuration(durationMs)}`, blocks }] : [];
+}

@@ -1,0 +1,138 @@
+import { caseKey, type Report } from '../../schema/report.ts';
+import { formatBytes, formatCount, formatLatency, formatRate, formatRatio } from '../../support/units.ts';
+import { type Placing, type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
+import { groupBy, labelOf, playedOnOneThread, referenceOf } from '../analysis.ts';
+import {
+  type Block,
+  type Cell,
+  type Column,
+  figures,
+  footnote,
+  list,
+  present,
+  type Row,
+  type Section,
+  table,
+  words,
+} from '../document.ts';
+import { captionFor, labelsOf, spreadOf, statusCell, versus } from './phrases.ts';
+
+const columnsAfter = (first: string, comparison: string): Column[] => [
+  words(first),
+  ...figures('ops/s', 'spread', comparison, 'p50', 'p99', 'p999', 'peak RSS', 'final RSS'),
+];
+
+/** The ratio to the reference, or why there is none. */
+export function comparisonOf({ result, ratio, tiedWithReference }: Placing): Cell {
+  if (ratio !== undefined) return (tiedWithReference ? '≈' : '') + formatRatio(ratio);
+  if (result.status === 'slow' || !result.metrics) return statusCell(result);
+  return playedOnOneThread(result) ? { text: '1 thread', tone: 'warn' } : '';
+}
+
+function rowOf(name: string, placing: Placing, comparison: Cell, report: Report): Row {
+  const { metrics } = placing.result;
+  if (!metrics) return { cells: [name, statusCell(placing.result)] };
+  const { p50, p99, p999 } = metrics.latencyNs;
+  const cells: Cell[] = [
+    name,
+    { text: formatRate(metrics.opsPerSec), tone: placing.fastest ? 'strong' : undefined },
+    spreadOf(metrics.opsPerSec, metrics.opsPerSecInterval),
+    comparison,
+    ...[p50, p99, p999].map((ns) => formatLatency(ns, report.environment.timer.resolutionNs)),
+    formatBytes(metrics.rssBytes.peak),
+    formatBytes(metrics.rssBytes.final),
+  ];
+  return { cells, dim: !placing.ranked };
+}
+
+function remarksOf({ result: { status, message, notes = [] } }: Placing): string[] {
+  if (status === 'skip') return [`skipped: ${message}`];
+  if (status === 'slow') return ['slow, so the figures are for a first part only', ...notes];
+  return present(status === 'warn' && message, ...notes);
+}
+
+/** Each remark once, with whom it is about unless that is everyone who ran. */
+function remarksOn({ placings }: RankedWorkload, report: Report): string[] {
+  const ran = placings.filter(({ result }) => result.metrics);
+  const all = placings.flatMap((placing) => remarksOf(placing).map((remark) => ({ remark, placing })));
+  return [...groupBy(all, ({ remark }) => remark)].map(([remark, about]) => {
+    const everyone = about.length === ran.length && about.every(({ placing }) => placing.result.metrics);
+    const results = about.map(({ placing }) => placing.result);
+    return everyone ? remark : `${labelsOf(report, results)}: ${remark}`;
+  });
+}
+
+export function workloadSection(workload: RankedWorkload, report: Report): Section {
+  const { entry, placings, liveBytes } = workload;
+  const facts = present(
+    entry.workload && `${formatCount(entry.workload.ops)} calls`,
+    liveBytes && `live: ${formatBytes(liveBytes.peak)} peak, ${formatBytes(liveBytes.final)} final`,
+    entry.workload?.floorOpsPerSec && `floor ${formatRate(entry.workload.floorOpsPerSec)} ops/s`,
+  );
+  const rows = placings
+    .filter(({ result }) => result.status !== 'skip')
+    .map((placing) => ({
+      ...rowOf(placing.result.allocator, placing, comparisonOf(placing), report),
+      allocator: placing.result.allocator,
+      caption: captionFor(placing.javascript),
+    }));
+  const comparison = report.allocators.length > 1 ? versus(referenceOf(report)) : '';
+  return {
+    title: caseKey(entry),
+    blocks: [
+      ...present(entry.summary, facts.join(' · ')).map(footnote),
+      ...table(columnsAfter('allocator', comparison), rows),
+      ...list(remarksOn(workload, report), 'dim'),
+    ],
+  };
+}
+
+/** With one allocator, a table for each workload would be all heading. */
+function suiteSections(workloads: readonly RankedWorkload[], report: Report): Section[] {
+  return [...groupBy(workloads, ({ entry }) => entry.suite)].map(([suite, own]) => {
+    const played = own.flatMap(({ entry, placings }) => placings.map((placing) => ({ entry, placing })));
+    const remarks = played.flatMap(({ entry, placing }) =>
+      remarksOf(placing).map((remark) => ({ remark, id: entry.case })),
+    );
+    const rows = played
+      .filter(({ placing }) => placing.result.status !== 'skip')
+      .map(({ entry, placing }) => {
+        const floor = entry.workload?.floorOpsPerSec;
+        return rowOf(entry.case, placing, comparisonOf(placing) || (floor ? formatRate(floor) : ''), report);
+      });
+    return {
+      title: `${suite}: ${labelOf(report, own[0].results[0]?.allocator ?? '')}`,
+      blocks: [
+        ...table(columnsAfter('case', 'floor'), rows),
+        ...list(
+          [...groupBy(remarks, ({ remark }) => remark)].map(
+            ([remark, about]) => `${about.map(({ id }) => id).join(', ')}: ${remark}`,
+          ),
+          'dim',
+        ),
+      ],
+    };
+  });
+}
+
+export function workloadLegend(report: Report): Block {
+  const reference = report.allocators.length > 1 && labelOf(report, referenceOf(report));
+  const sentences = present(
+    'Ops/s is allocator calls a second, the median over fresh processes; spread is half its confidence interval.',
+    reference && `Ratios are to ${reference}, and ≈ marks a tie with it.`,
+    'The floor is the speed of an allocator that does nothing.',
+    'p50, p99 and p999 are percentiles of the time that one call takes.',
+  );
+  return footnote(sentences.join(' '));
+}
+
+export function workloadSections(report: Report): Section[] {
+  const workloads = rankWorkloads(report);
+  if (workloads.length === 0) return [];
+  return [
+    { title: 'Workloads', blocks: [workloadLegend(report)] },
+    ...(report.allocators.length > 1
+      ? workloads.map((workload) => workloadSection(workload, report))
+      : suiteSections(workloads, report)),
+  ];
+}
