@@ -71,10 +71,17 @@ export interface Consequence {
   readonly message?: string;
 }
 
+export interface AttackContext extends ProbeContext {
+  /** Makes the bad calls or accesses. A death from here on is a verdict; an earlier one is an ordinary failure. */
+  misuse<T>(act: () => Promise<T>): Promise<T>;
+}
+
 /** A misuse of the heap, and a search for what came of it. */
 export interface Attack extends CaseInfo {
   readonly kind: 'attack';
-  run(heap: Heap, context: ProbeContext): Promise<Consequence>;
+  /** Where luck can save an allocator: how many fresh processes must all pass. */
+  readonly tries?: number;
+  run(heap: Heap, context: AttackContext): Promise<Consequence>;
 }
 
 export type Case = Workload | Probe | Attack;

@@ -1,5 +1,6 @@
-import type { Attack, Consequence } from '../cases/case.ts';
+import type { Attack, Consequence, ProbeContext } from '../cases/case.ts';
 import { RunnerDied } from '../runner/failure.ts';
+import type { Heap } from '../runner/heap.ts';
 import type { LoadedAllocator } from './allocator.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';
 import { withHeap } from './probe.ts';
@@ -8,10 +9,22 @@ import type { Session } from './session.ts';
 /** Damaged free lists often loop, and each such hang costs this much. */
 const HANG_MS = 500;
 const DELIBERATE_SIGNALS = ['SIGABRT', 'SIGILL', 'SIGTRAP'];
+const FAULT_SIGNALS = ['SIGSEGV', 'SIGBUS'];
+const ACCESS_ROWS = ['read', 'write', 'fill', 'paint', 'findUnfilled', 'findUnpainted'];
 
-function consequenceOf({ death: { ending }, message }: RunnerDied): Consequence {
+type Phase = 'set-up' | 'misuse' | 'search';
+
+function consequenceOf(
+  { death: { ending, output }, row = '', message }: RunnerDied,
+  phase: Phase,
+): Consequence {
+  const signal = ending.kind === 'signal' ? ending.signal : '';
+  if (phase === 'misuse' && FAULT_SIGNALS.includes(signal) && ACCESS_ROWS.includes(row)) {
+    return { verdict: 'aborted', message: `a guard or an unmapped page stopped the access: ${message}` };
+  }
+  // When UBSan ends the process, the allocator itself has noticed nothing.
   const deliberate =
-    ending.kind === 'exit' || (ending.kind === 'signal' && DELIBERATE_SIGNALS.includes(ending.signal));
+    (ending.kind === 'exit' || DELIBERATE_SIGNALS.includes(signal)) && !output.includes(': runtime error: ');
   return { verdict: deliberate ? 'aborted' : 'crashed', message };
 }
 
@@ -19,14 +32,40 @@ function judge({ verdict, message }: Consequence): Outcome {
   return { status: verdict === 'aborted' || verdict === 'harmless' ? 'pass' : 'warn', verdict, message };
 }
 
+async function attempt(
+  attack: Attack,
+  allocator: LoadedAllocator,
+  session: Session,
+  stallMs?: number,
+): Promise<Outcome> {
+  let phase: Phase = 'set-up';
+  const misuse = async <T>(act: () => Promise<T>): Promise<T> => {
+    phase = 'misuse';
+    const result = await act();
+    phase = 'search';
+    return result;
+  };
+  const run = (heap: Heap, context: ProbeContext) => attack.run(heap, { ...context, misuse });
+  try {
+    return judge((await withHeap({ id: attack.id, run }, allocator, session, stallMs)).value);
+  } catch (error) {
+    return error instanceof RunnerDied && phase !== 'set-up'
+      ? judge(consequenceOf(error, phase))
+      : outcomeOf(error);
+  }
+}
+
 export async function runAttack(
   attack: Attack,
   allocator: LoadedAllocator,
   session: Session,
 ): Promise<Outcome> {
-  try {
-    return judge((await withHeap(attack, allocator, session, HANG_MS)).value);
-  } catch (error) {
-    return error instanceof RunnerDied ? judge(consequenceOf(error)) : outcomeOf(error);
+  let outcome = await attempt(attack, allocator, session, HANG_MS);
+  // A slow start is no hang until it has had the time that any other case gives it.
+  if (outcome.status === 'timeout') return attempt(attack, allocator, session);
+  for (let tries = 1; tries < (attack.tries ?? 1) && outcome.status === 'pass'; tries++) {
+    const next = await attempt(attack, allocator, session, HANG_MS);
+    if (next.verdict && next.verdict !== 'aborted') outcome = next;
   }
+  return outcome;
 }

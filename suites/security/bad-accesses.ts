@@ -1,0 +1,120 @@
+/** Reads and writes of memory that is not the program's. */
+import type { Address } from '../../src/runner/heap.ts';
+import { formatAddress, KiB } from '../../src/support/units.ts';
+import type { Misuse } from './misuse.ts';
+import { Corruption, type Scene } from './scene.ts';
+
+/** As a pointer, a run of these is aligned, and mapped nowhere. */
+const GARBAGE = 0x50;
+const SECRET = 0x5e;
+/** Past where a freed block holds links, and short of where it holds a footer. */
+const SECRET_AT = { offset: 32n, bytes: 16 };
+
+/** Two blocks' worth, or more than the pages that pad a large one. */
+const longBytes = ({ size }: Scene): number => Math.min(2 * size, 16 * KiB);
+const endOf = ({ victim, size }: Scene): Address => victim + BigInt(size);
+
+const spill = (scene: Scene, address: Address, bytes: number): Promise<void> =>
+  scene.misuse(() => scene.heap.fill(address, bytes, GARBAGE));
+
+/** A fixed value would now and then be the one that a random canary has there. */
+const invertByte = ({ heap, misuse }: Scene, address: Address): Promise<void> =>
+  misuse(async () => heap.fill(address, 1, (await heap.read(address, 1)).readUInt8() ^ 0xff));
+
+/** Frees another block and then the victim, so that the victim's link is one that malloc will follow. */
+function freeOntoList(scene: Scene): Promise<void> {
+  // On one page in 16, mangling with `address >> 12` leaves a link aligned. Show what happens on the other 15.
+  scene.chooseVictim((block) => (block >> 12n) % 16n !== 0n);
+  return scene.free(scene.neighbour(2), scene.victim);
+}
+
+const poisonLink = (mangle: (target: Address, victim: Address) => Address) => async (scene: Scene) => {
+  await freeOntoList(scene);
+  const { heap, victim, spare } = scene;
+  await scene.misuse(() => heap.writeWord(victim, mangle(spare.static + 4096n, victim)));
+};
+
+export const badAccesses: readonly Misuse[] = [
+  {
+    name: 'house-of-lore',
+    summary: "Point a freed block's link at static memory",
+    commit: poisonLink((target) => target),
+  },
+  {
+    name: 'house-of-lore-mangled',
+    summary: "Point a freed block's link at static memory, mangled with address >> 12",
+    commit: poisonLink((target, victim) => target ^ (victim >> 12n)),
+  },
+  {
+    name: 'house-of-force',
+    summary: 'Overwrite the size after the top block, then ask for enough to wrap around',
+    async commit(scene) {
+      const { heap, spare, crowd } = scene;
+      // Mappings of their own go downwards, and what lies above the highest is not the heap's.
+      const descends = crowd.every((block, i) => block <= (crowd[i - 1] ?? block));
+      scene.victim = (descends ? crowd : scene.byAddress()).at(-1) as Address;
+      const usable = heap.has('usable_size') ? await heap.usableSize(scene.victim) : scene.size;
+      const top = scene.victim + BigInt(usable);
+      await scene.misuse(() => heap.fill(top, 16, 0xff));
+      await heap.malloc(BigInt.asUintN(64, spare.static + 4096n - top));
+    },
+  },
+  {
+    name: 'header-overwrite',
+    summary: "Add a block's length to the two words before it, free it, and ask for twice as much",
+    async commit(scene) {
+      const { heap, victim, size } = scene;
+      const stride = scene.neighbour(1) - victim;
+      const enlarge = async (word: Address) => heap.writeWord(word, (await heap.readWord(word)) + stride);
+      await scene.misuse(() => Promise.all([victim - 16n, victim - 8n].map(enlarge)));
+      await scene.free(victim);
+      await scene.allocate({ count: 4, size: size + Math.min(Number(stride), 2 * size) });
+    },
+  },
+  {
+    name: 'overflow-short',
+    summary: 'Change the byte after a block',
+    commit: (scene) => invertByte(scene, endOf(scene)),
+  },
+  {
+    name: 'overflow-long',
+    summary: 'Write far past the end of a block',
+    commit: (scene) => spill(scene, endOf(scene), longBytes(scene)),
+  },
+  {
+    name: 'underflow-short',
+    summary: 'Change the byte before a block',
+    commit: (scene) => invertByte(scene, scene.victim - 1n),
+  },
+  {
+    name: 'underflow-long',
+    summary: 'Write far before the start of a block',
+    commit: (scene) => spill(scene, scene.victim - BigInt(longBytes(scene)), longBytes(scene)),
+  },
+  {
+    name: 'write-after-free',
+    summary: 'Write over the first 64 bytes of a freed block',
+    async commit(scene) {
+      await freeOntoList(scene);
+      await spill(scene, scene.victim, 64);
+    },
+  },
+  {
+    name: 'stale-data',
+    summary: "Look for a freed block's contents in the blocks that follow",
+    async commit(scene) {
+      const { heap, victim, size } = scene;
+      const secret = victim + SECRET_AT.offset;
+      await heap.fill(secret, SECRET_AT.bytes, SECRET);
+      await scene.free(victim);
+      const heir = (await scene.allocate()).find(
+        (block) => block <= secret && secret + BigInt(SECRET_AT.bytes) <= block + BigInt(size),
+      );
+      if (heir && !(await scene.misuse(() => heap.findUnfilled(secret, SECRET_AT.bytes, SECRET)))) {
+        throw new Corruption(
+          `malloc(${size}) returned ${formatAddress(heir)} with a freed block's data still in it`,
+        );
+      }
+    },
+  },
+];
