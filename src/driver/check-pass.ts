@@ -15,7 +15,7 @@ export function checkTape(
   plugin: Plugin,
   tapeFile: TapeFile,
   session: Session,
-  options: { readonly budgetMs: number; readonly thorough?: boolean },
+  options: { readonly budgetMs: number; readonly thorough?: boolean; readonly mayGiveUp?: boolean },
 ): Promise<Checked> {
   return session.withRunner(plugin, { tapeFile }, async (runner) => {
     const played = await runner.play('check', options);

@@ -10,7 +10,7 @@ export interface Profile {
   readonly latencyRounds: number;
   /** How long a process goes on playing the tape for its throughput. */
   readonly sampleMs: number;
-  /** An allocator whose rounds have taken this long stops early, once it has three. */
+  /** An allocator whose rounds have taken this long gets no more of them. */
   readonly roundsAllowanceMs: number;
   /** Multiplies the time budget of a pass. */
   readonly patience: number;
@@ -25,7 +25,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     rounds: 6,
     latencyRounds: 1,
     sampleMs: 3,
-    roundsAllowanceMs: 500,
+    roundsAllowanceMs: 300,
     patience: 1,
     idleMs: 0,
   },

@@ -58,7 +58,11 @@ export class Trial {
     return this.step(async ({ file }, usualMs) => {
       const thorough = this.workload.checkOnly;
       const budgetMs = usualMs * (thorough ? CHECK_ONLY_BUDGETS : 1);
-      this.checked = await checkTape(this.allocator.plugin, file, this.session, { budgetMs, thorough });
+      this.checked = await checkTape(this.allocator.plugin, file, this.session, {
+        budgetMs,
+        thorough,
+        mayGiveUp: !thorough,
+      });
       if (!this.checked.complete) this.markSlow('check', this.checked.calls, budgetMs);
     });
   }
@@ -145,9 +149,8 @@ export class Trial {
 
   private markSlow(pass: string, calls: number, budgetMs: number): void {
     const total = this.tapes.variantFor(this.allocator).file.tape.calls;
-    const done =
-      calls >= total ? 'was still at work' : `had made ${formatCount(calls)} of ${formatCount(total)} calls`;
-    this.slowMessage ??= `${done} when the ${pass} pass's ${formatDuration(budgetMs)} ran out (--budget)`;
+    const done = `${formatCount(Math.min(calls, total))} of ${formatCount(total)} calls made`;
+    this.slowMessage ??= `too slow for the ${pass} pass's budget of ${formatDuration(budgetMs)} (--budget): stopped with ${done}`;
   }
 
   private async step(action: (variant: Variant, budgetMs: number) => Promise<void>): Promise<void> {

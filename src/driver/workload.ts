@@ -17,6 +17,7 @@ export interface WorkloadResults {
   readonly outcomes: readonly Outcome[];
 }
 
+/** The fewest that give an interval. An allocator gets that many times the allowance in which to reach them. */
 const FEWEST_ROUNDS = 3;
 
 /** The check and memory passes, which may share the machine. An idle spell gives up its place in the pool. */
@@ -57,9 +58,8 @@ async function runTimed(
   const order = new Random(session.seed, 'rounds');
   const floorRates: number[] = [];
   for (let round = 0; round < rounds; round++) {
-    const due = trials.filter(
-      (trial) => trial.canGoOn && (round < FEWEST_ROUNDS || trial.roundsMs < roundsAllowanceMs),
-    );
+    const allowanceMs = roundsAllowanceMs * (round < FEWEST_ROUNDS ? FEWEST_ROUNDS : 1);
+    const due = trials.filter((trial) => trial.canGoOn && trial.roundsMs < allowanceMs);
     if (due.length > 0 && round < FEWEST_ROUNDS) floorRates.push(...(await floorRound(tapes, session)));
     for (const trial of order.shuffled(due)) await trial.measureRound(round < latencyRounds);
   }

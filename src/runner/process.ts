@@ -1,13 +1,11 @@
-import type { ChildProcess } from 'node:child_process';
-import type { Duplex } from 'node:stream';
-import { causeOf, InputError } from '../support/errors.ts';
-import { killGroup, spawnGroup } from '../support/processes.ts';
+import type { Child } from './child.ts';
 import { type Death, type Ending, Skipped } from './failure.ts';
 import type { Launch } from './launch.ts';
+import { startChild } from './launcher.ts';
 import { FRAME, type Frame, FrameReader } from './protocol.ts';
 import { StatusFile } from './status-file.ts';
 import type { TapeFile } from './tape-file.ts';
-import { type Limits, watch } from './watchdog.ts';
+import { type Budget, type Limits, watch } from './watchdog.ts';
 
 export interface ProcessOptions {
   readonly limits: Limits;
@@ -18,7 +16,7 @@ export interface ProcessOptions {
 export interface Request {
   /** Nothing, to wait for the runner's opening words. */
   readonly bytes?: Uint8Array;
-  readonly budgetMs?: number;
+  readonly budget?: Budget;
   readonly onPageMap?: (frame: Frame) => void;
   /** Makes the error for a death, saying where it happened. */
   readonly onDeath: (death: Death) => Error;
@@ -36,8 +34,7 @@ export class RunnerProcess {
   /** The end of what the allocator has printed. */
   output = '';
   outputBytes = 0;
-  private readonly child: ChildProcess;
-  private readonly channel: Duplex | undefined;
+  private readonly child: Child;
   private readonly options: ProcessOptions;
   private readonly gone: Promise<void>;
   private pending:
@@ -47,27 +44,36 @@ export class RunnerProcess {
   private end: { death: Death } | { error: Error } | undefined;
   private closed = false;
 
-  constructor({ command, args, environment, interactive }: Launch, options: ProcessOptions) {
-    options.signal?.throwIfAborted();
+  private constructor(child: Child, status: StatusFile, options: ProcessOptions) {
+    this.child = child;
+    this.status = status;
     this.options = options;
-    this.status = new StatusFile(options.tapeFile?.tape.streams.length ?? 0);
-    const terminal = interactive
-      ? (['inherit', 'inherit', 'inherit'] as const)
-      : (['ignore', 'pipe', 'pipe'] as const);
-    this.child = spawnGroup(command, args, {
-      env: environment,
-      stdio: [...terminal, 'pipe', this.status.descriptor, options.tapeFile?.descriptor ?? 'ignore'],
-      detached: !interactive,
-    });
-    this.pid = this.child.pid ?? 0;
-    this.channel = this.child.stdio?.[3] as Duplex | undefined;
+    this.pid = child.pid;
     const reader = new FrameReader();
-    // A write to a dead runner fails; its exit says more.
-    this.channel?.on('error', () => {}).on('data', (chunk: Buffer) => this.receive(reader.push(chunk)));
-    for (const stream of [this.child.stdout, this.child.stderr])
-      stream?.on('data', (chunk: Buffer) => this.hear(chunk));
-    options.signal?.addEventListener('abort', this.kill);
-    this.gone = this.awaitEnd(command);
+    // A write to a dead runner fails; its exit says more. The opening words wait for the first request.
+    child.channel
+      .on('error', () => {})
+      .pause()
+      .on('data', (chunk: Buffer) => this.receive(reader.push(chunk)));
+    for (const stream of child.outputs) stream.on('data', (chunk: Buffer) => this.hear(chunk)).resume();
+    options.signal?.addEventListener('abort', child.kill);
+    if (options.signal?.aborted) child.kill();
+    this.gone = this.awaitEnd();
+  }
+
+  static async start(launch: Launch, options: ProcessOptions): Promise<RunnerProcess> {
+    options.signal?.throwIfAborted();
+    const status = new StatusFile(options.tapeFile?.tape.streams.length ?? 0);
+    try {
+      const child = await startChild(launch, {
+        status: status.descriptor,
+        tape: options.tapeFile?.descriptor,
+      });
+      return new RunnerProcess(child, status, options);
+    } catch (error) {
+      status.close();
+      throw error;
+    }
   }
 
   /** Sends a request and gives the frame that ends its answer. */
@@ -79,14 +85,15 @@ export class RunnerProcess {
       this.settleWithEnd();
       return answer;
     }
-    if (request.budgetMs !== undefined) this.status.setStop(false);
-    if (request.bytes) this.channel?.write(request.bytes);
+    if (request.budget) this.status.setStop(false);
+    if (request.bytes) this.child.channel.write(request.bytes);
+    this.child.channel.resume();
     const { pid, status, options } = this;
     const unwatch = watch({
       pid,
       status,
       limits: options.limits,
-      budgetMs: request.budgetMs,
+      budget: request.budget,
       onBreach: this.force,
     });
     return answer.finally(unwatch);
@@ -96,17 +103,15 @@ export class RunnerProcess {
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    this.kill();
+    this.child.kill();
     await this.gone;
-    this.options.signal?.removeEventListener('abort', this.kill);
+    this.options.signal?.removeEventListener('abort', this.child.kill);
     this.status.close();
   }
 
-  private readonly kill = (): void => killGroup(this.child);
-
   private readonly force = (ending: Ending): void => {
     this.forcedEnding ??= ending;
-    this.kill();
+    this.child.kill();
   };
 
   private hear(chunk: Buffer): void {
@@ -128,30 +133,21 @@ export class RunnerProcess {
     }
   }
 
-  private awaitEnd(command: string): Promise<void> {
-    return new Promise((resolve) => {
-      let drain: NodeJS.Timeout | undefined;
-      const finish = (end: NonNullable<RunnerProcess['end']>): void => {
-        clearTimeout(drain);
-        this.end ??= end;
-        this.settleWithEnd();
-        resolve();
-      };
-      this.child.on('error', (error) =>
-        finish({ error: new InputError(`cannot start ${command}: ${causeOf(error)}`) }),
-      );
-      this.child.on('exit', () => {
-        drain = setTimeout(() => {
-          for (const stream of this.child.stdio) stream?.destroy();
-        }, DRAIN_MS);
-      });
-      this.child.on('close', (code, signal) => {
-        if (this.end) return;
-        const ending =
-          this.forcedEnding ?? (signal ? { kind: 'signal', signal } : { kind: 'exit', code: code ?? 0 });
-        finish({ death: { ending, status: this.status.read(), output: this.output } });
-      });
-    });
+  private async awaitEnd(): Promise<void> {
+    const ending = await this.child.ended;
+    const streams = [this.child.channel, ...this.child.outputs];
+    const drain = setTimeout(() => {
+      for (const stream of streams) stream.destroy();
+    }, DRAIN_MS);
+    await Promise.all(
+      streams.map((stream) => stream.closed || new Promise((resolve) => stream.once('close', resolve))),
+    );
+    clearTimeout(drain);
+    this.end =
+      ending instanceof Error
+        ? { error: ending }
+        : { death: { ending: this.forcedEnding ?? ending, status: this.status.read(), output: this.output } };
+    this.settleWithEnd();
   }
 
   private settleWithEnd(): void {

@@ -1,5 +1,5 @@
-import { constants } from 'node:os';
 import { formatAddress } from '../support/units.ts';
+import { endingOf } from './child.ts';
 import { type Death, RunnerDied } from './failure.ts';
 import type { RunnerProcess } from './process.ts';
 import { FRAME, type Frame, MAX_ROWS, REQUEST, ROW_KINDS, type RowKind } from './protocol.ts';
@@ -130,11 +130,9 @@ export class RowQueue {
   }
 
   private childDeath(frame: Frame): Death {
-    const [number, code] = [frame.number(), frame.number()];
-    const signal = Object.entries(constants.signals).find(([, value]) => value === number)?.[0];
     const { status, output } = this.process;
     return {
-      ending: signal ? { kind: 'signal', signal } : { kind: 'exit', code },
+      ending: endingOf(frame.number(), frame.number()),
       status: status.read(),
       output,
     };

@@ -19,6 +19,8 @@ export interface RunnerOptions extends ProcessOptions {
 export interface PlayOptions {
   readonly budgetMs: number;
   readonly repeats?: number;
+  /** Stop a single play well before its budget is spent, if it is on course to overrun it many times over. */
+  readonly mayGiveUp?: boolean;
   /** For the check pass: fill and verify every byte that `usable_size` promises, not just a large block's ends. */
   readonly thorough?: boolean;
   readonly onPageMap?: (frame: Frame) => void;
@@ -75,7 +77,7 @@ export class Runner {
 
   static async start(plugin: Plugin, options: RunnerOptions): Promise<Runner> {
     const launch = await launchFor(plugin);
-    const process = new RunnerProcess(options.wrap?.(launch) ?? launch, options);
+    const process = await RunnerProcess.start(options.wrap?.(launch) ?? launch, options);
     try {
       const hello = await process.request({
         onDeath: (death) => new RunnerDied(death, 'while it was being loaded'),
@@ -93,7 +95,7 @@ export class Runner {
   /** Plays the tape that the runner was started with. After an incomplete play the runner is of no more use. */
   async play(
     pass: Pass,
-    { budgetMs, repeats = 1, thorough = false, onPageMap }: PlayOptions,
+    { budgetMs, repeats = 1, thorough = false, mayGiveUp, onPageMap }: PlayOptions,
   ): Promise<Played> {
     const { tape, traits } = this;
     if (!tape) throw new Error('the runner was started without a tape');
@@ -101,7 +103,7 @@ export class Runner {
     const rules = [traits.alignment, traits.features.minAlignment, fillLimit, Number(thorough)];
     const reply = await this.process.request({
       bytes: encodeWords([REQUEST.play, 0, 0, PASSES.indexOf(pass), repeats, ...rules]),
-      budgetMs,
+      budget: { ms: budgetMs, shareDone: mayGiveUp ? () => this.shareDone(tape) : undefined },
       onPageMap,
       onDeath: (death: Death) =>
         new RunnerDied(
@@ -117,6 +119,11 @@ export class Runner {
 
   close(): Promise<void> {
     return this.process.close();
+  }
+
+  private shareDone({ streams }: Tape): number {
+    const done = this.process.status.read().threads.reduce((sum, { position }) => sum + position, 0);
+    return done / streams.reduce((sum, stream) => sum + stream.length / 2, 0);
   }
 
   private callsOfThisPlay({ streams }: Tape): number {
