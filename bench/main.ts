@@ -6,8 +6,17 @@ import { overhead } from './overhead.ts';
 import { recording } from './recording.ts';
 import { fullProfile, runTime } from './run-time.ts';
 import type { Benchmark } from './target.ts';
+import { traceImport } from './trace-import.ts';
 
-const benchmarks: readonly Benchmark[] = [overhead, knownAnswers, runTime, fullProfile, recording, designs];
+const benchmarks: readonly Benchmark[] = [
+  overhead,
+  knownAnswers,
+  runTime,
+  fullProfile,
+  recording,
+  traceImport,
+  designs,
+];
 
 const names = benchmarks.map(({ name }) => name);
 const wanted = process.argv.slice(2);

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { type Command, Option } from 'commander';
+import { coloursFor } from '../report/terminal/layout.ts';
 import { InputError } from '../support/errors.ts';
 import { assertWritable, writeAtomically } from '../support/files.ts';
 import { formatBytes, plural } from '../support/units.ts';
@@ -13,9 +14,10 @@ const INPUT_HELP = 'hbt, rep, android, mtrace or valgrind, gzipped or not; - is 
 
 async function info(path: string, { json }: { json?: boolean }): Promise<void> {
   const summary = summarise(await readTrace(path));
-  const useColor = process.stdout.isTTY === true && process.stdout.hasColors();
   const name = path === '-' ? 'standard input' : path;
-  console.log(json ? JSON.stringify(summary, null, 2) : formatSummary(name, summary, useColor));
+  console.log(
+    json ? JSON.stringify(summary, null, 2) : formatSummary(name, summary, coloursFor(process.stdout)),
+  );
 }
 
 function isSameFile(a: string, b: string): boolean {

@@ -1,10 +1,10 @@
-import colors from 'picocolors';
+import type pc from 'picocolors';
 import { printable } from '../support/text.ts';
 import { formatBytes, formatCount, plural } from '../support/units.ts';
 import { describeRepairs } from './repairs.ts';
 import type { TraceSummary } from './summary.ts';
 
-type Colors = ReturnType<typeof colors.createColors>;
+type Colours = ReturnType<typeof pc.createColors>;
 type Row = [label: string, count: number];
 
 const LABEL_COLUMNS = 20;
@@ -30,7 +30,7 @@ function percent(count: number, total: number): string {
   return count < total && share > 99.9 ? '>99.9%' : `${share.toFixed(1)}%`;
 }
 
-function facts(summary: TraceSummary, { dim }: Colors): string[] {
+function facts(summary: TraceSummary, { dim }: Colours): string[] {
   const { origin, callsByKind, crossThreadFrees } = summary;
   const repairs = describeRepairs(summary.repairs);
   const rows: [string, ...(string | undefined)[]][] = [
@@ -59,7 +59,7 @@ function facts(summary: TraceSummary, { dim }: Colors): string[] {
   );
 }
 
-function chart(title: string, rows: Row[], { bold, cyan }: Colors): string[] {
+function chart(title: string, rows: Row[], { bold, cyan }: Colours): string[] {
   const total = rows.reduce((sum, [, count]) => sum + count, 0);
   const most = Math.max(1, ...rows.map(([, count]) => count));
   const lines = rows.map(([label, count]) => {
@@ -72,17 +72,16 @@ function chart(title: string, rows: Row[], { bold, cyan }: Colors): string[] {
 }
 
 /** A summary for a terminal of 100 columns. */
-export function formatSummary(name: string, summary: TraceSummary, useColor: boolean): string {
-  const palette = colors.createColors(useColor);
+export function formatSummary(name: string, summary: TraceSummary, colours: Colours): string {
   const sizes = summary.sizesBytes.map(
     ({ max, count }): Row => [`≤ ${formatBytes(max).replace(/\.0+/, '')}`, count],
   );
   const lifetimes = summary.lifetimesCalls.map(({ max, count }): Row => [`≤ ${plural(max, 'call')}`, count]);
   return [
-    ...wrap(name).map(palette.bold),
-    ...facts(summary, palette),
-    ...chart('Calls', Object.entries(summary.callsByKind), palette),
-    ...chart('Sizes asked for', sizes, palette),
-    ...chart('Lifetimes of blocks', [...lifetimes, ['never freed', summary.neverFreedBlocks]], palette),
+    ...wrap(name).map(colours.bold),
+    ...facts(summary, colours),
+    ...chart('Calls', Object.entries(summary.callsByKind), colours),
+    ...chart('Sizes asked for', sizes, colours),
+    ...chart('Lifetimes of blocks', [...lifetimes, ['never freed', summary.neverFreedBlocks]], colours),
   ].join('\n');
 }

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
+import pc from 'picocolors';
 import { expect, test } from 'vitest';
 import { readTrace } from '../../src/trace/read.ts';
 import { summarise } from '../../src/trace/summary.ts';
@@ -59,7 +60,7 @@ test("info stays within 100 columns, and a file's text can't steer the terminal"
     command: `\x1b[2J${' '.repeat(1e6)}${'x'.repeat(5000)}`,
     description: 'many words '.repeat(30),
   };
-  const text = formatSummary('name', summarise({ ...(await read(SMALL)), origin }), false);
+  const text = formatSummary('name', summarise({ ...(await read(SMALL)), origin }), pc.createColors(false));
   expect(Math.max(...text.split('\n').map((line) => line.length))).toBeLessThanOrEqual(100);
   expect(text.match(/words/g)).toHaveLength(30);
   expect(text).not.toContain('\x1b');
