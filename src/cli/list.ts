@@ -1,14 +1,17 @@
 import type { Command } from 'commander';
 import { designs } from '../../allocators/index.ts';
-import { suites } from '../../suites/index.ts';
+import { loadProject, type Project } from '../config/load.ts';
 import { selectCases } from '../driver/select.ts';
 import { locate, PRODUCTION } from '../plugins/installed.ts';
 import { coloursFor, wrap } from '../report/terminal/layout.ts';
+import { printable } from '../support/text.ts';
+import { type ConfigFlag, configOption } from './config-option.ts';
 
 const NAME_WIDTH = 32;
 
-function listAllocators(): { name: string; summary: string; available: boolean }[] {
+function listAllocators({ named, path }: Project): { name: string; summary: string; available: boolean }[] {
   return [
+    ...Object.keys(named.allocators).map((name) => ({ name, summary: `From ${path}`, available: true })),
     ...designs.flatMap(({ name, summary, options = {} }) => [
       { name, summary, available: true },
       ...Object.entries(options).map(([option, about]) => ({
@@ -28,9 +31,11 @@ function listAllocators(): { name: string; summary: string; available: boolean }
   ];
 }
 
-async function list({ json }: { readonly json?: boolean }): Promise<void> {
-  const allocators = listAllocators();
-  const cases = (await selectCases({})).map(({ suite, definition: { id, summary } }) => ({
+async function list({ json, config }: ConfigFlag & { readonly json?: boolean }): Promise<void> {
+  const project = await loadProject(config);
+  const { suites } = project;
+  const allocators = listAllocators(project);
+  const cases = (await selectCases({}, suites)).map(({ suite, definition: { id, summary } }) => ({
     suite,
     case: id,
     summary,
@@ -52,7 +57,9 @@ async function list({ json }: { readonly json?: boolean }): Promise<void> {
     [bold('Allocators (-a)'), ...allocators.map(({ name, summary }) => line(name, summary))],
     ...suites.map(({ name, summary }) => [
       `${bold(`Suite ${name} (-s)`)}: ${summary}`,
-      ...cases.filter(({ suite }) => suite === name).map((entry) => line(entry.case, entry.summary)),
+      ...cases
+        .filter(({ suite }) => suite === name)
+        .map((entry) => line(entry.case, printable(entry.summary))),
     ]),
   ];
   console.log(sections.map((lines) => lines.join('\n')).join('\n\n'));
@@ -63,5 +70,6 @@ export function registerList(program: Command): void {
     .command('list')
     .description('show the allocators, suites and cases')
     .option('--json', 'print them as JSON')
+    .addOption(configOption())
     .action(list);
 }

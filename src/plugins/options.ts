@@ -1,6 +1,6 @@
 import { InputError } from '../support/errors.ts';
 import { didYouMean } from '../support/suggest.ts';
-import type { Plugin } from './plugin.ts';
+import type { Found } from './plugin.ts';
 import type { Spec } from './spec.ts';
 
 /** Options that any allocator takes. */
@@ -29,7 +29,7 @@ export function definesOf({ options }: Spec): string[] {
   return (options.get('define')?.split('+') ?? []).filter(Boolean).map((macro) => `-D${macro}`);
 }
 
-export function applyOptions(plugin: Plugin, { target, options }: Spec): Plugin {
+export function applyOptions(plugin: Found, { target, options }: Spec): Found {
   const alignment = options.has('align') ? Number(options.get('align')) : plugin.alignment;
   if (options.has('align') && ![1, 2, 4, 8, 16].includes(alignment ?? 0)) {
     throw new InputError(`${target}: align must be 1, 2, 4, 8 or 16`);

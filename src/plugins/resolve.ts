@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import { designs } from '../../allocators/index.ts';
 import { InputError } from '../support/errors.ts';
 import { didYouMean } from '../support/suggest.ts';
@@ -7,6 +7,7 @@ import { designPlugin } from './built-in.ts';
 import { installedPlugin, locate, PRODUCTION, SYSTEM } from './installed.ts';
 import { libraryPlugin } from './library.ts';
 import type { BuildOptions } from './link.ts';
+import { type NamedAllocators, namedPlugin } from './named.ts';
 import { applyOptions, checkOptions, definesOf } from './options.ts';
 import type { Found, Plugin } from './plugin.ts';
 import { SOURCE_FILE } from './source-set.ts';
@@ -15,17 +16,23 @@ import { defaultName, parseSpec, type Spec } from './spec.ts';
 
 const KNOWN_NAMES = [...designs.map(({ name }) => name), 'system', ...PRODUCTION.map(({ name }) => name)];
 
-/** The designs, `system`, and each production allocator that is installed. */
-export function defaultSpecs(): string[] {
-  const absent = PRODUCTION.filter((production) => !locate(production)).map(({ name }) => name);
-  return KNOWN_NAMES.filter((name) => !absent.includes(name));
+export interface ResolveOptions extends BuildOptions {
+  /** The config file's allocators. Such a name hides a built-in one. */
+  readonly named?: NamedAllocators;
 }
 
-function refuseMissing(target: string): never {
+const namesIn = (named: NamedAllocators | undefined): string[] => Object.keys(named?.allocators ?? {});
+
+/** The config file's allocators, the designs, `system`, and each production allocator that is installed. */
+export function defaultSpecs(named?: NamedAllocators): string[] {
+  const absent = PRODUCTION.filter((production) => !locate(production)).map(({ name }) => name);
+  return [...new Set([...namesIn(named), ...KNOWN_NAMES.filter((name) => !absent.includes(name))])];
+}
+
+function refuseMissing(target: string, named: NamedAllocators | undefined): never {
   if (!/[./]/.test(target)) {
-    throw new InputError(
-      `no allocator is called "${target}".${didYouMean(target, KNOWN_NAMES)} See \`heapbench list\`.`,
-    );
+    const hint = didYouMean(target, [...namesIn(named), ...KNOWN_NAMES]);
+    throw new InputError(`no allocator is called "${target}".${hint} See \`heapbench list\`.`);
   }
   const folder = dirname(target);
   const isFolder = existsSync(folder) && statSync(folder).isDirectory();
@@ -33,9 +40,9 @@ function refuseMissing(target: string): never {
   throw new InputError(`cannot read ${target}: no such file or folder.${hint}`);
 }
 
-async function findAtPath(spec: Spec, build: BuildOptions): Promise<Found> {
+async function findAtPath(spec: Spec, build: ResolveOptions): Promise<Found> {
   const { target, options } = spec;
-  if (!existsSync(target)) refuseMissing(target);
+  if (!existsSync(target)) refuseMissing(target, build.named);
   const prefix = options.has('prefix') ? (options.get('prefix') ?? '') : undefined;
   const stats = statSync(target);
   if (stats.isDirectory() || (stats.isFile() && SOURCE_FILE.test(target))) {
@@ -59,20 +66,37 @@ function findByName(spec: Spec, build: BuildOptions): Found | Promise<Found> {
   return production ? installedPlugin(production) : SYSTEM;
 }
 
+async function find(spec: Spec, options: ResolveOptions): Promise<Found> {
+  const { named } = options;
+  if (!named || !namesIn(named).includes(spec.target)) {
+    return KNOWN_NAMES.includes(spec.target) ? findByName(spec, options) : findAtPath(spec, options);
+  }
+  checkOptions(spec, []);
+  return namedPlugin(spec.target, named, options, async (text, build) => {
+    const used = parseSpec(text);
+    const isPath = !KNOWN_NAMES.includes(used.target) && /[./]/.test(used.target);
+    const anchored = isPath ? { ...used, target: resolve(named.folder, used.target) } : used;
+    return applyOptions(await find(anchored, build), used);
+  });
+}
+
 /** Finds the allocator that a SPEC names, and builds it if need be. */
-export async function resolvePlugin(text: string, build: BuildOptions = {}): Promise<Plugin> {
+export async function resolvePlugin(text: string, options: ResolveOptions = {}): Promise<Plugin> {
   const spec = parseSpec(text);
-  const isPath = !KNOWN_NAMES.includes(spec.target);
-  const found = await (isPath ? findAtPath(spec, build) : findByName(spec, build));
+  const isPath = ![...KNOWN_NAMES, ...namesIn(options.named)].includes(spec.target);
+  const found = await find(spec, options);
   const name = spec.alias ?? defaultName(spec, isPath);
   // `./jemalloc.c` must not pass for the real thing, nor `./system.c` become the reference.
   const unclaimed = isPath && !spec.alias && KNOWN_NAMES.includes(name) ? spec.target : name;
-  return applyOptions({ flags: [], environment: {}, ...found, name: unclaimed, spec: text }, spec);
+  return { flags: [], environment: {}, ...applyOptions(found, spec), name: unclaimed, spec: text };
 }
 
 /** Two paths with the same file name are told apart by their paths. */
-export async function resolvePlugins(specs: readonly string[], build: BuildOptions = {}): Promise<Plugin[]> {
-  const plugins = await Promise.all([...new Set(specs)].map((spec) => resolvePlugin(spec, build)));
+export async function resolvePlugins(
+  specs: readonly string[],
+  options: ResolveOptions = {},
+): Promise<Plugin[]> {
+  const plugins = await Promise.all([...new Set(specs)].map((spec) => resolvePlugin(spec, options)));
   const clashes = (plugin: Plugin, among: readonly Plugin[]): boolean =>
     among.some((other) => other !== plugin && other.name === plugin.name);
   const named = plugins.map((plugin) =>

@@ -1,0 +1,11 @@
+/** The package's API. Each export is documented where it is declared. */
+export { type RunOptions, run } from './api.ts';
+export { attack, type Case, type ProbeContext, probe, type WorkloadContext, workload } from './cases/case.ts';
+export { type Config, defineConfig } from './config/schema.ts';
+export { readReport } from './report/read.ts';
+export type { Address, Heap } from './runner/heap.ts';
+export type { Metrics } from './schema/metrics.ts';
+export type { Report, Result, Status, Verdict } from './schema/report.ts';
+export { InputError } from './support/errors.ts';
+export type { Random } from './support/random.ts';
+export type { Block, TapeThread } from './tape/builder.ts';
