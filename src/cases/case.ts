@@ -57,11 +57,15 @@ export interface ProbeContext extends CaseContext {
   skip(reason: string): never;
   /** The case goes on. */
   warn(message: string): void;
+  /** Runs `body` on the same allocator in another process, which has made no calls yet. */
+  onFreshHeap<T>(body: (heap: Heap) => Promise<T>): Promise<T>;
 }
 
 /** A test of semantics, written against an allocator in another process. */
 export interface Probe extends CaseInfo {
   readonly kind: 'probe';
+  /** How long one call may take, for a probe to which a hang is an answer. */
+  readonly stallMs?: number;
   run(heap: Heap, context: ProbeContext): Promise<void>;
 }
 

@@ -26,6 +26,7 @@ export async function withHeap<T>(
       throw new Skipped(reason);
     },
     warn: (message) => void warnings.add(message),
+    onFreshHeap: (body) => session.withRunner(plugin, { signal, stallMs }, (runner) => body(runner.heap)),
   };
   const budgetMs = Math.max(PROBE_BUDGET_MS * session.profile.patience, session.chosenBudgetMs ?? 0);
   const stop = new AbortController();
@@ -36,9 +37,7 @@ export async function withHeap<T>(
   const timer = setTimeout(() => stop.abort(slow), budgetMs);
   const signal = session.signal ? AbortSignal.any([session.signal, stop.signal]) : stop.signal;
   try {
-    const value = await session.withRunner(plugin, { signal, stallMs }, (runner) =>
-      run(runner.heap, context),
-    );
+    const value = await context.onFreshHeap((heap) => run(heap, context));
     return { value, warnings: [...warnings] };
   } finally {
     clearTimeout(timer);
@@ -47,7 +46,7 @@ export async function withHeap<T>(
 
 export async function runProbe(probe: Probe, allocator: LoadedAllocator, session: Session): Promise<Outcome> {
   try {
-    const { warnings } = await withHeap(probe, allocator, session);
+    const { warnings } = await withHeap(probe, allocator, session, probe.stallMs);
     if (warnings.length === 0) return { status: 'pass' };
     const more =
       warnings.length > MAX_WARNINGS_SHOWN ? [`and ${warnings.length - MAX_WARNINGS_SHOWN} more`] : [];

@@ -17,8 +17,13 @@ export const PROBLEMS = [
 ] as const;
 export type Problem = (typeof PROBLEMS)[number];
 
-/** C allows any request to fail, and a fixed arena is no defect. One that can't hold even this much is. */
+/**
+ * C allows any request to fail, and a full arena is no defect. NULL is one when less than this is live and a much
+ * larger block can still be had.
+ */
 const LEAST_HEAP_BYTES = 32 * KiB;
+/** So is NULL for a first request of no more than this. */
+const LEAST_BLOCK_BYTES = 64;
 
 /** What a pass found wrong at one op of a tape. */
 export class Finding extends AllocatorFailure {
@@ -42,9 +47,12 @@ export class Finding extends AllocatorFailure {
     const hex = (byte: bigint): string => `0x${byte.toString(16).padStart(2, '0')}`;
     const byte = `byte ${offset} is ${hex(found)}, not ${hex(expected)}`;
     const other = `the live ${expected} B block at ${formatAddress(found)}${offset > expected ? ` (usable_size ${offset})` : ''}`;
-    const tooSoon = liveBytesKnown && found + size <= LEAST_HEAP_BYTES;
+    const hasRoom = liveBytesKnown && found + size <= LEAST_HEAP_BYTES && expected > 0n;
+    const tooSoon = hasRoom || (thread === 0 && position === 0 && size <= LEAST_BLOCK_BYTES);
+    const proof = hasRoom ? `, though malloc(${expected}) then succeeded` : '';
+    const live = liveBytesKnown ? ` with ${formatBytes(Number(found))} live` : '';
     const messages: Record<Problem, string> = {
-      null: `${tooSoon ? '' : 'ran out of memory: '}${call} returned NULL${liveBytesKnown ? ` with ${formatBytes(Number(found))} live` : ''}`,
+      null: `${tooSoon ? '' : 'ran out of memory: '}${call} returned NULL${live}${proof}`,
       misaligned: `${call} returned ${at}, which is not aligned to ${expected} bytes`,
       overlap: `${call} returned ${at}, and its ${size} usable bytes overlap ${found ? other : 'a live block'}`,
       damaged: `a live block at ${at} was overwritten: ${byte}; seen before ${call}`,

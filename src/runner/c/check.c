@@ -50,10 +50,15 @@ static inline size_t alignment_owed(const call_t *call) {
     return owed > rules.claimed_alignment ? owed : rules.claimed_alignment;
 }
 
-static _Noreturn void report_null(player_t *player, size_t size) {
+/* Asks for a much larger block too, to tell a heap that is full from one that refuses this size. */
+static _Noreturn void report_null(player_t *player, const call_t *call) {
     uint64_t live = 0;
     for (size_t slot = 0; slot < tape.slot_count; slot++) live += blocks[slot].size;
-    report_finding(player, (finding_t){.problem = PROBLEM_NULL, .size = size, .found = live});
+    /* An allocator may grant no such alignment, whatever room it has. */
+    size_t larger = call->kind == OP_ALIGNED ? 0 : call->size + 64 * 1024;
+    if (larger && !heap.table.malloc(larger)) larger = 0;
+    report_finding(
+        player, (finding_t){.problem = PROBLEM_NULL, .size = call->size, .expected = larger, .found = live});
 }
 
 static _Noreturn void report_overlap(player_t *player, const uint8_t *address, size_t extent) {
@@ -101,7 +106,7 @@ static inline void check_call(player_t *player, const call_t *call) {
     address = tape.slots[call->slot] = make_call(call, address);
     if (call->size == 0) return;
 
-    if (!address) report_null(player, call->size);
+    if (!address) report_null(player, call);
     size_t alignment = alignment_owed(call);
     if ((uintptr_t)address & (alignment - 1))
         report_finding(player, (finding_t){.problem = PROBLEM_MISALIGNED,
