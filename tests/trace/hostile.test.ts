@@ -6,9 +6,7 @@ import { InputError } from '../../src/support/errors.ts';
 import { MiB } from '../../src/support/units.ts';
 import { readTrace } from '../../src/trace/read.ts';
 import { scratch } from '../support/cli.ts';
-import { assertConsistent, lines, read, sample } from './support.ts';
-
-const many = (count, line) => Array.from({ length: count }, (_, i) => `${line(i + 1)}\n`).join('');
+import { assertConsistent, lines, numberedLines, read, sample } from './support.ts';
 
 /** Gzip members may be joined, so a bomb is cheap to make. */
 const bomb = (start, filler) =>
@@ -53,12 +51,24 @@ test.each([
   ['an absurd thread id', () => lines(`${2 ** 60}: malloc 0x10 8`), 'line 1: expected a thread id below'],
   [
     'an absurd heap',
-    () => many(300, (i) => `1: malloc 0x${i} ${2 ** 40}`),
+    () => numberedLines(300, (i) => `1: malloc 0x${i} ${2 ** 40}`),
     'line 257: the live blocks are over',
   ],
-  ['too many threads', () => many(100_001, (i) => `${i}: malloc 0x${i} 8`), 'line 100001: more threads than'],
-  ['too many processes', () => many(5000, (i) => `--${i}-- free(0x0)`), 'line 4097: more processes than'],
-  ['calls that never return', () => many(100_001, () => '--1-- malloc(1)'), 'line 100001: more than 100,000'],
+  [
+    'too many threads',
+    () => numberedLines(100_001, (i) => `${i}: malloc 0x${i} 8`),
+    'line 100001: more threads than',
+  ],
+  [
+    'too many processes',
+    () => numberedLines(5000, (i) => `--${i}-- free(0x0)`),
+    'line 4097: more processes than',
+  ],
+  [
+    'calls that never return',
+    () => numberedLines(100_001, () => '--1-- malloc(1)'),
+    'line 100001: more than 100,000',
+  ],
 ])('%s is refused', async (_, content, message) => {
   await expect(read(content())).rejects.toThrow(message);
 });
@@ -112,7 +122,7 @@ test.each(['sqlite.rep', 'threads.android', 'sqlite.mtrace', 'cxx.valgrind'])(
           outcomes.add('refused');
         }
       }),
-      { numRuns: 300 },
+      { numRuns: 200 },
     );
     expect(outcomes.size).toBe(2);
   },

@@ -16,6 +16,8 @@ export function saved(content, folder = scratch()) {
 
 export const read = (content, folder?) => readTrace(saved(content, folder));
 export const lines = (...text) => `${text.join('\n')}\n`;
+export const numberedLines = (count, line) =>
+  Array.from({ length: count }, (_, i) => `${line(i + 1)}\n`).join('');
 export const repairsOf = (trace) =>
   Object.fromEntries(Object.entries(trace.repairs).filter(([, count]) => count !== 0));
 

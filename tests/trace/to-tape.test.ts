@@ -5,7 +5,7 @@ import { buildTape } from '../../src/tape/builder.ts';
 import { callAt } from '../../src/tape/decode.ts';
 import { isCall, kindAt, OP } from '../../src/tape/format.ts';
 import { MAX_RUNNING_THREADS, replayTrace } from '../../src/trace/to-tape.ts';
-import { anyTrace, lines, read } from './support.ts';
+import { anyTrace, lines, numberedLines, read } from './support.ts';
 
 function replay(trace, options = {}) {
   let notes: string[] = [];
@@ -85,11 +85,10 @@ test("a producer can't run far ahead of its consumer", async () => {
 });
 
 test('threads that follow one another each get a thread; too many at once share the main one', async () => {
-  const each = (line) => Array.from({ length: 2000 }, (_, i) => `${line(i + 1)}\n`).join('');
-  const allocations = each((i) => `${i}: malloc 0x${i} 8`);
+  const allocations = numberedLines(2000, (i) => `${i}: malloc 0x${i} 8`);
   const inTurn = replay(await read(allocations));
   expect([inTurn.tape.streams.length, inTurn.tape.concurrency, inTurn.notes]).toEqual([2000, 2, []]);
-  const atOnce = replay(await read(allocations + each((i) => `${i}: free 0x${i}`)));
+  const atOnce = replay(await read(allocations + numberedLines(2000, (i) => `${i}: free 0x${i}`)));
   expect(atOnce.tape).toMatchObject({ calls: 4000, concurrency: MAX_RUNNING_THREADS });
   expect(atOnce.notes).toEqual(['1,488 of 2,000 threads replayed on the main thread']);
 });
