@@ -4,6 +4,7 @@ import { environmentSchema } from './environment.ts';
 import { gateSchema } from './gate.ts';
 import { mergedSchema } from './merged.ts';
 import { metricsSchema } from './metrics.ts';
+import { programSchema } from './program.ts';
 
 export const SCHEMA_VERSION = 1;
 
@@ -47,6 +48,7 @@ export const resultSchema = z.object({
   notes: z.array(z.string()).optional().describe('What to know when reading the figures'),
   repeat: z.string().optional().describe('The command that runs just this case again'),
   metrics: metricsSchema.optional().describe('Workloads only'),
+  program: programSchema.optional().describe('The exec suite only, when the status is pass or warn'),
 });
 export type Result = z.infer<typeof resultSchema>;
 
