@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { registerGate } from './gate.ts';
 import { registerList } from './list.ts';
 import { registerRecord } from './record.ts';
 import { registerReport } from './report.ts';
@@ -8,6 +9,7 @@ import { registerTrace } from './trace.ts';
 /** Each command adds itself to the program, in the order that `--help` shows. */
 export const commands: readonly ((program: Command) => void)[] = [
   registerRun,
+  registerGate,
   registerRecord,
   registerTrace,
   registerReport,

@@ -1,8 +1,9 @@
 /** The flags that choose cases and set limits, which `run` and `gate` share. */
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ProfileName } from '../cases/case.ts';
 import type { Selection } from '../driver/select.ts';
 import { DEFAULT_SEED, DEFAULT_TIMEOUT_MS, type Settings } from '../driver/session.ts';
+import type { ShardChoice } from '../driver/shard.ts';
 import { collect, memoryBytes, secondsAsMs, seed, threadCounts } from './values.ts';
 
 export interface SelectionFlags {
@@ -10,11 +11,20 @@ export interface SelectionFlags {
   readonly case?: string[];
   readonly trace?: string[];
   readonly threads?: number[];
+  readonly shard?: ShardChoice;
   readonly profile?: ProfileName;
   readonly seed?: number;
   readonly timeout?: number;
   readonly budget?: number;
   readonly maxMemory?: number;
+}
+
+const MAX_SHARDS = 1000;
+
+function shardChoice(text: string): ShardChoice {
+  const [index = 0, count = 0] = /^(\d+)\/(\d+)$/.exec(text)?.slice(1).map(Number) ?? [];
+  if (index >= 1 && index <= count && count <= MAX_SHARDS) return { index, count };
+  throw new InvalidArgumentError(`Give I/N, such as 1/4, with I from 1 to N and N at most ${MAX_SHARDS}.`);
 }
 
 export function addSelectionOptions(command: Command): Command {
@@ -24,6 +34,11 @@ export function addSelectionOptions(command: Command): Command {
     .option('-c, --case <GLOB>', 'run the cases whose id, or suite/id, matches (repeatable)', collect)
     .option('--trace <FILE>', 'replay this trace (repeatable); alone, run nothing else', collect)
     .option('--threads <N,N,...>', 'thread counts for the scaling curve (default: 1,2,4,8)', threadCounts)
+    .option(
+      '--shard <I/N>',
+      'run the Ith of N shares of the cases; `heapbench report` merges them',
+      shardChoice,
+    )
     .addOption(
       new Option('--profile <NAME>', 'how long to measure (default: quick)').choices(['quick', 'full']),
     )

@@ -25,9 +25,14 @@ export function secondsAsMs(text: string): number {
 const LEAST_MEMORY_BYTES = 16 * MiB;
 const BYTE_UNITS: Readonly<Record<string, number>> = { k: KiB, m: MiB, g: GiB, t: KiB * GiB };
 
-export function memoryBytes(text: string): number {
+/** NaN if the text is no size. */
+export function parseBytes(text: string): number {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])i?)?b?$/.exec(text.toLowerCase()) ?? [];
-  const bytes = Number(amount) * (BYTE_UNITS[unit] ?? 1);
+  return Number(amount) * (BYTE_UNITS[unit] ?? 1);
+}
+
+export function memoryBytes(text: string): number {
+  const bytes = parseBytes(text);
   if (bytes >= LEAST_MEMORY_BYTES) return bytes;
   throw new InvalidArgumentError('Give a size of at least 16M, such as 512M or 4G.');
 }

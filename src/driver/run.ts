@@ -35,10 +35,10 @@ export interface Plan extends Settings {
 /** Roughly how many probes take as long as one measured workload. */
 const WORKLOAD_WEIGHT = 20;
 
-const isMeasured = ({ definition }: SelectedCase): boolean =>
+export const isMeasured = ({ definition }: SelectedCase): boolean =>
   definition.kind === 'workload' && !definition.checkOnly;
-const weightOf = (selected: SelectedCase): number => (isMeasured(selected) ? WORKLOAD_WEIGHT : 1);
-const isLoaded = (allocator: Allocator): allocator is LoadedAllocator => 'traits' in allocator;
+export const weightOf = (selected: SelectedCase): number => (isMeasured(selected) ? WORKLOAD_WEIGHT : 1);
+export const isLoaded = (allocator: Allocator): allocator is LoadedAllocator => 'traits' in allocator;
 
 export function caseEntry({ suite, definition: { id, summary, series } }: SelectedCase): CaseEntry {
   return { suite, case: id, summary, series };

@@ -20,7 +20,7 @@ export interface Selection {
   readonly threads?: readonly number[];
 }
 
-const keyOf = ({ suite, definition }: SelectedCase): string => `${suite}/${definition.id}`;
+export const keyOf = ({ suite, definition }: SelectedCase): string => `${suite}/${definition.id}`;
 
 function casesOf(suites: readonly Suite[], threads: readonly number[]): SelectedCase[] {
   return suites.flatMap((suite) =>
@@ -28,9 +28,15 @@ function casesOf(suites: readonly Suite[], threads: readonly number[]): Selected
   );
 }
 
-function matching(glob: string, among: readonly SelectedCase[]): SelectedCase[] {
+/** Whether `-c glob` chooses a case. */
+export function globMatcher(glob: string): (suite: string, id: string) => boolean {
   const matches = glob === '' ? () => false : picomatch(glob, { nonegate: true });
-  return among.filter((selected) => matches(selected.definition.id) || matches(keyOf(selected)));
+  return (suite, id) => matches(id) || matches(`${suite}/${id}`);
+}
+
+function matching(glob: string, among: readonly SelectedCase[]): SelectedCase[] {
+  const matches = globMatcher(glob);
+  return among.filter(({ suite, definition }) => matches(suite, definition.id));
 }
 
 function refuseGlob(glob: string, all: readonly SelectedCase[]): never {

@@ -14,7 +14,7 @@ import { measurePart, measureRound, type Round, repeatsFor } from './timed-passe
 /** Once an allocator is known to be slow, its other passes get this share of the budget: enough for a figure. */
 const SLOW_SHARE = 1 / 16;
 /** An allocator that has finished the check in time should be stopped later only by a real change of pace. */
-const LATER_BUDGETS = 3;
+export const LATER_BUDGETS = 3;
 /** A check-only workload fills every byte, and is worth waiting for. */
 const CHECK_ONLY_BUDGETS = 4;
 

@@ -33,7 +33,7 @@ export async function runUntimed(trial: Trial, session: Session): Promise<void> 
   await whole;
 }
 
-async function floorRound({ whole: { file } }: WorkloadTapes, session: Session): Promise<number[]> {
+export async function floorRound({ whole: { file } }: WorkloadTapes, session: Session): Promise<number[]> {
   const options = {
     budgetMs: session.budgetMs(file.tape),
     sampleMs: 0,

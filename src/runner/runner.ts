@@ -117,6 +117,15 @@ export class Runner {
     return { complete, calls: wholePlays * tape.calls + partPlay, elapsedNs, details: reply };
   }
 
+  /** Keeps a native runner on `core`, or else on the one that it is on now, and says which. */
+  async pin(core = -1): Promise<number> {
+    const reply = await this.process.request({
+      bytes: encodeWords([REQUEST.pin, 0, 0, core]),
+      onDeath: (death) => new RunnerDied(death, 'between calls'),
+    });
+    return reply.number();
+  }
+
   close(): Promise<void> {
     return this.process.close();
   }

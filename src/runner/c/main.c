@@ -2,6 +2,7 @@
  * The runner loads one allocator and makes the calls that the driver asks for. It decides nothing, and it
  * never allocates for itself: all its memory is static, on the stack, or from mmap.
  */
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
@@ -23,6 +24,21 @@ static void serve_play(void) {
     channel_read(&request, sizeof request);
     if (!tape.players) tape_open();
     passes[request.pass](&request);
+}
+
+/* Keeps this thread on one core: the one asked for, or else the one that it is on. A refusal costs only
+ * noise. */
+static void serve_pin(void) {
+    int64_t core;
+    channel_read(&core, sizeof core);
+    if (core < 0) core = sched_getcpu();
+    cpu_set_t cores;
+    CPU_ZERO(&cores);
+    CPU_SET((size_t)core, &cores);
+    sched_setaffinity(0, sizeof cores, &cores);
+    frame_begin(FRAME_REPLY);
+    frame_put(core < 0 ? 0 : (uint64_t)core);
+    frame_end();
 }
 
 int main(int argc, char **argv) {
@@ -49,6 +65,8 @@ int main(int argc, char **argv) {
             serve_rows((uint32_t)request.thread, (uint32_t)request.rows);
         else if (request.kind == REQUEST_PLAY)
             serve_play();
+        else if (request.kind == REQUEST_PIN)
+            serve_pin();
         else
             timer_describe();
     }

@@ -1,0 +1,161 @@
+import type { Command } from 'commander';
+import type { Plan } from '../driver/run.ts';
+import { selectCases } from '../driver/select.ts';
+import { takeShard } from '../driver/shard.ts';
+import { gateAgainstSaved, gateReports } from '../gate/against-saved.ts';
+import { opposite, type Pair, pairOf, SIDES, type Side, together } from '../gate/pair.ts';
+import { gatePair, type PairedPlan } from '../gate/paired.ts';
+import { requireSomethingCompared } from '../gate/saved.ts';
+import { selectCasesLike } from '../gate/scope.ts';
+import { isReportPath, namedApart, pluginAtRef, type Resolve } from '../gate/sides.ts';
+import type { Plugin } from '../plugins/plugin.ts';
+import { resolvePlugin } from '../plugins/resolve.ts';
+import { hasFailed } from '../report/analysis.ts';
+import { readReport } from '../report/read.ts';
+import { buildRunner } from '../runner/launch.ts';
+import type { GateSide } from '../schema/gate.ts';
+import type { Report } from '../schema/report.ts';
+import { InputError } from '../support/errors.ts';
+import { requireLinux } from '../support/platform.ts';
+import { addComparingOptions, type ComparingFlags, thresholdsOf } from './comparing.ts';
+import { handleInterrupts, type Interrupts } from './interrupt.ts';
+import { addOutputOptions, checkOutputs, emitReport, type OutputFlags } from './outputs.ts';
+import { showProgress } from './progress.ts';
+import { addSelectionOptions, type SelectionFlags, selectionOf, settingsOf } from './selection.ts';
+import { secondsAsMs } from './values.ts';
+
+type GateFlags = SelectionFlags &
+  OutputFlags &
+  ComparingFlags & { readonly baseRef?: string; readonly time?: number };
+
+/** One `heapbench gate`, as it was asked for. */
+interface Request {
+  readonly sides: Pair<GateSide>;
+  readonly flags: GateFlags;
+  readonly resolve: Resolve;
+  readonly interrupts: Interrupts;
+}
+
+function sidesOf([first, second]: readonly [string, string?], baseRef: string | undefined): Pair<GateSide> {
+  const named = (label: string): GateSide => ({ label, source: isReportPath(label) ? 'report' : 'measured' });
+  if (baseRef === undefined) {
+    if (second === undefined) throw new InputError('gate needs BASE and HEAD, or --base-ref REF and HEAD');
+    return { base: named(first), head: named(second) };
+  }
+  if (second !== undefined) throw new InputError('--base-ref stands for BASE, so give only HEAD');
+  if (isReportPath(first))
+    throw new InputError(`--base-ref needs an allocator to build, and ${first} is a report`);
+  return { base: { label: baseRef, source: 'measured' }, head: named(first) };
+}
+
+const optionsOf = ({ sides, flags }: Request) => ({
+  sides,
+  thresholds: thresholdsOf(flags),
+  strict: flags.strict ?? false,
+  selection: selectionOf(flags),
+  reference: flags.reference,
+});
+
+/** Gives `work` its settings and a progress bar, once it is sure that no output would replace an allocator's source. */
+async function measuring(
+  { flags, interrupts }: Request,
+  plugins: readonly Plugin[],
+  work: (plan: Omit<Plan, 'plugins' | 'cases'>) => Promise<Report>,
+): Promise<Report> {
+  checkOutputs(
+    flags,
+    plugins.flatMap(({ path, recipe }) => [path ?? [], recipe?.sources ?? []].flat()),
+  );
+  await buildRunner();
+  interrupts.beginWork();
+  const progress = showProgress();
+  const repeatFlags = flags.strict ? ['--strict'] : [];
+  return work({
+    ...settingsOf(flags),
+    repeatFlags,
+    signal: interrupts.signal,
+    onProgress: progress.update,
+  }).finally(progress.stop);
+}
+
+async function resolveBoth({
+  sides,
+  flags,
+  resolve,
+}: Request): Promise<Pick<PairedPlan, 'sides' | 'plugins'>> {
+  if (flags.baseRef === undefined)
+    return { sides, plugins: namedApart(await together((side) => resolve(sides[side].label))) };
+  const head = await resolve(sides.head.label);
+  const { plugin: base, commit } = await pluginAtRef(head, flags.baseRef, resolve);
+  return { sides: { ...sides, base: { ...sides.base, commit } }, plugins: namedApart({ base, head }) };
+}
+
+async function gateAllocators(request: Request): Promise<Report> {
+  const { flags } = request;
+  if (flags.reference !== undefined)
+    throw new InputError('--reference is for a saved report; two allocators are compared with each other');
+  const share = takeShard(await selectCases(selectionOf(flags)), flags.shard);
+  const both = await resolveBoth(request);
+  return measuring(request, Object.values(both.plugins), (plan) =>
+    gatePair({ ...plan, ...optionsOf(request), ...share, ...both, extraMs: flags.time }),
+  );
+}
+
+async function gateOneSaved(request: Request, savedSide: Side): Promise<Report> {
+  const { sides, flags, resolve } = request;
+  const saved = readReport(sides[savedSide].label);
+  const share = takeShard(await selectCasesLike(saved, selectionOf(flags)), flags.shard);
+  const plugins = [await resolve(sides[opposite(savedSide)].label)];
+  return measuring(request, plugins, (plan) =>
+    gateAgainstSaved({ ...plan, ...optionsOf(request), ...share, plugins, saved, savedSide, resolve }),
+  );
+}
+
+function gateBothSaved(request: Request): Report {
+  const { sides, flags } = request;
+  const idle = (['shard', 'trace', 'seed', 'profile'] as const).find((flag) => flags[flag] !== undefined);
+  if (idle) throw new InputError(`--${idle} has no effect on two saved reports, since nothing is run`);
+  return gateReports(
+    pairOf((side) => readReport(sides[side].label)),
+    optionsOf(request),
+  );
+}
+
+async function gate(first: string, second: string | undefined, flags: GateFlags): Promise<void> {
+  const sides = sidesOf([first, second], flags.baseRef);
+  const savedSides = SIDES.filter((side) => sides[side].source === 'report');
+  const measures = savedSides.length < SIDES.length;
+  if (measures) requireLinux();
+  const request: Request = {
+    sides,
+    flags,
+    resolve: (spec) => resolvePlugin(spec),
+    interrupts: handleInterrupts(),
+  };
+  checkOutputs(flags, [...(flags.trace ?? []), ...savedSides.map((side) => sides[side].label)]);
+
+  const [savedSide] = savedSides;
+  const report = !measures
+    ? gateBothSaved(request)
+    : await (savedSide ? gateOneSaved(request, savedSide) : gateAllocators(request));
+  await emitReport(report, { ...flags, save: flags.save && measures });
+  requireSomethingCompared(report);
+  process.exitCode = request.interrupts.exitCode() ?? (hasFailed(report) ? 1 : 0);
+}
+
+export function registerGate(program: Command): void {
+  const command = program
+    .command('gate')
+    .description('compare two versions of an allocator, and exit 1 on a regression')
+    .usage('[options] BASE HEAD\n       heapbench gate [options] --base-ref REF HEAD')
+    .argument('<base>', "an allocator's SPEC, or a saved report")
+    .argument('[head]', 'the same, for the new version')
+    .optionsGroup('Comparing:')
+    .option('--base-ref <REF>', "build the base from HEAD's path as it is at this git ref")
+    .option(
+      '--time <SECONDS>',
+      'with two allocators, how long to go on measuring what is in doubt (default: by the number of cases)',
+      secondsAsMs,
+    );
+  addOutputOptions(addSelectionOptions(addComparingOptions(command))).action(gate);
+}

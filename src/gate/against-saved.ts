@@ -1,0 +1,139 @@
+/** The gates in which a side is a saved report. */
+import { caseEntry, isMeasured, type Plan, runPlan, type SelectedCase } from '../driver/run.ts';
+import { keyOf, type Selection } from '../driver/select.ts';
+import type { Plugin } from '../plugins/plugin.ts';
+import type { Change } from '../schema/gate.ts';
+import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
+import { InputError } from '../support/errors.ts';
+import { type Pair, pairOf, type Side } from './pair.ts';
+import { compareChanges, requireSameWorkloads, type SavedOptions, savedSection } from './saved.ts';
+import { isChosenBy, isForShard } from './scope.ts';
+import type { GateOptions } from './section.ts';
+import type { Resolve } from './sides.ts';
+import { chooseReference, matchSubjects, rosterOf } from './subjects.ts';
+
+export interface SavedGateOptions extends GateOptions {
+  readonly selection: Selection;
+  /** The name of the allocator that timings are relative to, if not the default. */
+  readonly reference?: string;
+}
+
+/** A saved head that stops short could hide anything. */
+function requireComplete({ complete }: Report, label: string): void {
+  if (!complete)
+    throw new InputError(`${label} is from an interrupted run, so it can't be the head of a gate`);
+}
+
+/** The head's report, with a `gate` section. Nothing is measured, so nothing can be confirmed. */
+export function gateReports(reports: Pair<Report>, options: SavedGateOptions): Report {
+  const labels = pairOf((side) => options.sides[side].label);
+  requireSameWorkloads(
+    pairOf((side) => reports[side].environment),
+    labels,
+  );
+  requireComplete(reports.head, labels.head);
+  const rosters = pairOf((side) => rosterOf(reports[side], labels[side]));
+  const reference = chooseReference([rosters.base, rosters.head], options.reference);
+  const tests = [isChosenBy(options.selection), isForShard(reports.head)];
+  const saved: SavedOptions = {
+    ...options,
+    reference,
+    subjects: matchSubjects(rosters, reference),
+    inScope: (entry) => tests.every((test) => test(entry)),
+  };
+  return { ...reports.head, gate: savedSection(reports, saved, compareChanges(reports, saved)) };
+}
+
+export interface MixedPlan extends Plan, SavedGateOptions {
+  readonly saved: Report;
+  readonly savedSide: Side;
+  readonly resolve: Resolve;
+}
+
+/** The runs in which a regression must show. A verdict can be a matter of luck, and is cheap to try again. */
+const runsNeeded = (selected: SelectedCase): number => (isMeasured(selected) ? 3 : 8);
+
+const idOf = (change: Change): string => `${caseKey(change)}\0${change.allocator}\0${change.metric}`;
+
+/** Runs the cases that regressed again. A regression that any new run fails to show becomes inconclusive. */
+async function confirm(
+  changes: Change[],
+  plan: Plan,
+  compare: (measured: Report) => Change[],
+): Promise<Change[]> {
+  let current = changes;
+  for (let run = 2; ; run++) {
+    const suspects = current.filter(({ verdict, head }) => verdict === 'regression' && head !== undefined);
+    const cases = plan.cases.filter(
+      (selected) =>
+        run <= runsNeeded(selected) && suspects.some((change) => caseKey(change) === keyOf(selected)),
+    );
+    if (cases.length === 0) return current;
+    plan.onProgress?.({ fraction: 1, label: 'confirming' });
+    const again = await runPlan({ ...plan, cases, onProgress: undefined });
+    const repeated = new Set(
+      compare(again)
+        .filter(({ verdict }) => verdict === 'regression')
+        .map(idOf),
+    );
+    const keys = new Set(cases.map(keyOf));
+    current = current.map((change) => {
+      if (!suspects.includes(change) || !keys.has(caseKey(change)) || repeated.has(idOf(change)))
+        return change;
+      const why = again.complete ? `run ${run} did not confirm it` : 'interrupted before it was confirmed';
+      return {
+        ...change,
+        verdict: 'inconclusive',
+        message: [why, change.message].filter(Boolean).join(': '),
+      };
+    });
+  }
+}
+
+/** A report's text never chooses what runs: the reference is one of the user's own SPECs, or the default. */
+async function withReference(
+  { plugins, resolve }: MixedPlan,
+  reference?: string,
+): Promise<readonly Plugin[]> {
+  if (!reference || plugins.some(({ name }) => name === reference)) return plugins;
+  return [...plugins, await resolve(reference)];
+}
+
+/** The user's own trace is known by its path alone, so without `--trace` it is left out rather than lost. */
+const isOwnTrace = ({ suite, summary }: CaseEntry): boolean =>
+  suite === 'trace-replay' && summary.startsWith('Your ');
+
+/** Measures the plan's allocators beside the reference, and compares them with a saved report. */
+export async function gateAgainstSaved(plan: MixedPlan): Promise<Report> {
+  const { saved, savedSide, sides, shard } = plan;
+  const labels = pairOf((side) => sides[side].label);
+  const bySide = <T>(ofSaved: T, ofMeasured: T): Pair<T> =>
+    pairOf((side) => (side === savedSide ? ofSaved : ofMeasured));
+  const settings = {
+    seed: plan.seed ?? saved.environment.seed,
+    profile: plan.profile ?? saved.environment.profile,
+  };
+  requireSameWorkloads(bySide(saved.environment, settings), bySide(labels[savedSide], 'this run'));
+  if (savedSide === 'head') requireComplete(saved, labels.head);
+
+  const savedRoster = rosterOf(saved, labels[savedSide]);
+  const reference = chooseReference([savedRoster], plan.reference);
+  const names = plan.plugins.map(({ name }) => name);
+  const subjects = matchSubjects(
+    bySide(savedRoster, { label: 'this run', names, candidates: names }),
+    reference,
+  );
+  const measuring = { ...plan, ...settings, plugins: await withReference(plan, reference) };
+
+  const planned = new Set(plan.cases.map(keyOf));
+  const tests = [isChosenBy(plan.selection), isForShard({ shard, cases: plan.cases.map(caseEntry) })];
+  const isLost = (entry: CaseEntry): boolean => !isOwnTrace(entry) && tests.every((test) => test(entry));
+  const inScope = (entry: CaseEntry): boolean => planned.has(caseKey(entry)) || isLost(entry);
+  const options: SavedOptions = { ...plan, reference, subjects, inScope };
+
+  const measured = { ...(await runPlan(measuring)), shard };
+  const compare = (run: Report): Change[] => compareChanges(bySide(saved, run), options);
+  const changes = await confirm(compare(measured), measuring, compare);
+  const report = { ...measured, complete: measured.complete && !plan.signal?.aborted };
+  return { ...report, gate: savedSection(bySide(saved, report), options, changes) };
+}

@@ -1,0 +1,36 @@
+import { type Gate, type GateSide, gateVerdict, type Thresholds } from '../schema/gate.ts';
+import type { Shard } from '../schema/report.ts';
+import { plural } from '../support/units.ts';
+import type { Pair } from './pair.ts';
+
+/** What every kind of gate is told. */
+export interface GateOptions {
+  readonly sides: Pair<GateSide>;
+  readonly thresholds: Thresholds;
+  /** A new warning is a regression. */
+  readonly strict: boolean;
+  readonly shard?: Shard;
+}
+
+type Found = Pick<Gate, 'mode' | 'changes'> &
+  Partial<Pick<Gate, 'reference' | 'environmentDifferences' | 'notes'>> & { readonly complete: boolean };
+
+/** The `gate` section of a report. An interrupted gate never passes. */
+export function gateSection(
+  { sides, thresholds }: GateOptions,
+  { complete, notes = [], ...found }: Found,
+): Gate {
+  const verdict = gateVerdict(found.changes);
+  const newWarnings = found.changes.filter(
+    ({ base, head, verdict }) => base === 'pass' && head === 'warn' && verdict === 'unchanged',
+  ).length;
+  const warned = newWarnings ? [`${plural(newWarnings, 'new warning')}, which only --strict counts.`] : [];
+  return {
+    ...sides,
+    thresholds,
+    verdict: verdict === 'pass' && !complete ? 'inconclusive' : verdict,
+    environmentDifferences: [],
+    notes: [...notes, ...warned],
+    ...found,
+  };
+}
