@@ -1,6 +1,7 @@
 import { AssertionError } from 'node:assert';
-import type { Case } from '../cases/case.ts';
+import type { Attack, Case, Probe, ProbeContext } from '../cases/case.ts';
 import { AllocatorFailure, Skipped } from '../runner/failure.ts';
+import type { Heap } from '../runner/heap.ts';
 import { VERDICTS } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { printable } from '../support/text.ts';
@@ -16,21 +17,16 @@ export function guarded(definition: Case, path: string): Case {
     blame(error instanceof AssertionError ? new AllocatorFailure('fail', printable(error.message)) : error);
 
   if (definition.kind === 'probe') {
-    return {
-      ...definition,
-      run: (...args) =>
-        Promise.resolve()
-          .then(() => definition.run(...args))
-          .catch(judge),
-    };
+    const run: Probe['run'] = async (heap, context) => definition.run(heap, context);
+    return { ...definition, run: (heap: Heap, context: ProbeContext) => run(heap, context).catch(judge) };
   }
   if (definition.kind === 'attack') {
-    const run: typeof definition.run = async (...args) => {
-      const consequence = await definition.run(...args);
+    const run: Attack['run'] = async (heap, context) => {
+      const consequence = await definition.run(heap, context);
       if (VERDICTS.includes(consequence?.verdict)) return consequence;
       throw new Error(`it must return { verdict }, one of ${VERDICTS.join(', ')}`);
     };
-    return { ...definition, run: (...args) => run(...args).catch(judge) };
+    return { ...definition, run: (heap: Heap, context: ProbeContext) => run(heap, context).catch(judge) };
   }
   return {
     ...definition,

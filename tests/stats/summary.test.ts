@@ -1,0 +1,86 @@
+import fc from 'fast-check';
+import hdr from 'hdr-histogram-js';
+import { expect, test } from 'vitest';
+import { LatencyDistribution } from '../../src/stats/latency.ts';
+import { geometricMean, median, medianInterval } from '../../src/stats/summary.ts';
+import { stepOf } from '../../src/stats/timer-step.ts';
+import { Random } from '../../src/support/random.ts';
+import { formatBytes, formatLatency, formatRate } from '../../src/support/units.ts';
+
+const upTo = (count) => Array.from({ length: count }, (_, i) => i + 1);
+
+test('medians and means', () => {
+  expect([median([9, 1, 100]), median([1, 2, 10, 20])]).toEqual([9, 6]);
+  expect(geometricMean([2, 8])).toBeCloseTo(4);
+});
+
+test.each([
+  [3, 1, 3, 0.75],
+  [6, 1, 6, 0.96875],
+  [10, 2, 9, 0.97852],
+  [20, 6, 15, 0.95861],
+])("the interval of %i samples has the sign test's ranks", (count, low, high, confidence) => {
+  expect(medianInterval(upTo(count))).toEqual({ low, high, confidence: expect.closeTo(confidence, 4) });
+});
+
+test("the interval holds a skewed distribution's median as often as it says", () => {
+  const random = new Random(1);
+  const intervals = upTo(4000).map(() => medianInterval(upTo(12).map(() => -Math.log(1 - random.next()))));
+  const held = intervals.filter(({ low, high }) => low <= Math.LN2 && Math.LN2 <= high);
+  expect(held.length / intervals.length).toBeCloseTo(intervals[0].confidence, 1.7);
+});
+
+test('percentiles are within 0.1% of the exact ones, and survive storage', () => {
+  fc.assert(
+    fc.property(
+      fc.array(fc.integer({ min: 10, max: 5e9 }), { minLength: 1, maxLength: 2000, size: 'max' }),
+      (values) => {
+        const distribution = new LatencyDistribution(10);
+        for (const value of values) distribution.record('malloc', value, 1);
+        const { latencyNs, latencyHistogram } = distribution.toMetrics();
+        const sorted = values.toSorted((a, b) => a - b);
+        for (const [name, thousandths] of [
+          ['p50', 500],
+          ['p99', 990],
+          ['p999', 999],
+          ['max', 1000],
+        ]) {
+          const exact = sorted[Math.ceil((thousandths * sorted.length) / 1000) - 1];
+          expect(Math.abs(latencyNs[name] / exact - 1)).toBeLessThan(0.001);
+        }
+        expect(hdr.decodeFromCompressedBase64(latencyHistogram, 64).totalCount).toBe(values.length);
+      },
+    ),
+    { numRuns: 30 },
+  );
+});
+
+test.each([
+  [-3, '<10 ns'],
+  [0, '<10 ns'],
+  [9.5, '10 ns'],
+  [20.2, '20 ns'],
+])('a reading of %d ns is shown as %s, and is never 0', (ns, shown) => {
+  const distribution = new LatencyDistribution(10);
+  distribution.record('free', ns, 5);
+  const { p50 } = distribution.percentiles();
+  expect([formatLatency(p50, 10), p50 > 0]).toEqual([shown, true]);
+});
+
+test.each([1, 2, 21, 26, 100])("a counter's step of %i ticks is found", (step) => {
+  const random = new Random(step);
+  const jitter = () => (step > 10 ? random.int(0, 1) : 0);
+  const readings = upTo(4000).map(
+    (i) => Math.floor((40 + (i % 1000) + random.int(0, 20)) / step) * step + jitter(),
+  );
+  expect(stepOf(readings)).toBe(step);
+});
+
+test('a figure that rounds up moves to the next unit', () => {
+  expect([formatBytes(1023.9), formatBytes(0), formatRate(999_900), formatRate(12_345_678)]).toEqual([
+    '1.00 KiB',
+    '0 B',
+    '1.00 M',
+    '12.3 M',
+  ]);
+});
