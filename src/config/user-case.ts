@@ -1,5 +1,5 @@
 import { AssertionError } from 'node:assert';
-import type { Attack, Case, Probe, ProbeContext } from '../cases/case.ts';
+import type { Attack, AttackContext, Case, Probe, ProbeContext } from '../cases/case.ts';
 import { AllocatorFailure, Skipped } from '../runner/failure.ts';
 import type { Heap } from '../runner/heap.ts';
 import { VERDICTS } from '../schema/report.ts';
@@ -26,7 +26,7 @@ export function guarded(definition: Case, path: string): Case {
       if (VERDICTS.includes(consequence?.verdict)) return consequence;
       throw new Error(`it must return { verdict }, one of ${VERDICTS.join(', ')}`);
     };
-    return { ...definition, run: (heap: Heap, context: ProbeContext) => run(heap, context).catch(judge) };
+    return { ...definition, run: (heap: Heap, context: AttackContext) => run(heap, context).catch(judge) };
   }
   return {
     ...definition,

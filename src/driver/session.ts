@@ -6,8 +6,9 @@ import type { Plugin } from '../plugins/plugin.ts';
 import { AllocatorFailure } from '../runner/failure.ts';
 import { type Runner, type RunnerOptions, withRunner } from '../runner/runner.ts';
 import { Random } from '../support/random.ts';
-import { GiB, KiB } from '../support/units.ts';
+import { GiB } from '../support/units.ts';
 import type { Tape } from '../tape/format.ts';
+import { usualBudgetMs } from './budget.ts';
 import { locateCrash } from './crash-site.ts';
 import { PROFILES, type Profile } from './profile.ts';
 
@@ -30,8 +31,6 @@ export const DEFAULT_TIMEOUT_MS = 5000;
 /** An allocator that hangs in every case would otherwise cost the full timeout a hundred times over. */
 const KNOWN_HANGER = { timeouts: 2, share: 0.2 };
 const BASE_CAP_BYTES = 2 * GiB;
-/** A budget is many times what a production allocator needs, so that noise doesn't make one `slow`. */
-const BUDGET = { baseMs: 250, msPerCall: 350e-6, msPerLiveByte: 0.04 / (4 * KiB) };
 const MAX_JOBS = 8;
 
 /** What this process and its children may use: the machine's memory, or their control group's. */
@@ -64,9 +63,8 @@ export class Session {
     return this.settings.budgetMs;
   }
 
-  budgetMs({ calls, liveBytes }: Tape): number {
-    const usualMs = BUDGET.baseMs + calls * BUDGET.msPerCall + liveBytes.peak * BUDGET.msPerLiveByte;
-    return this.settings.budgetMs ?? usualMs * this.profile.patience;
+  budgetMs(tape: Tape): number {
+    return this.settings.budgetMs ?? usualBudgetMs(tape) * this.profile.patience;
   }
 
   capBytes(tape?: Tape): number {

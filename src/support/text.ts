@@ -29,7 +29,7 @@ export function readText(path: string, maxBytes: number): string {
 
 /** Text from an allocator or a file, made safe to show on one line of a terminal. */
 export function printable(text: string): string {
-  return text.replace(/\s*\n\s*/g, ' ').replace(/\p{Cc}/gu, ' ');
+  return text.replace(/\s+/g, (gap) => (gap.includes('\n') ? ' ' : gap)).replace(/\p{Cc}/gu, ' ');
 }
 
 export function shellQuote(word: string): string {

@@ -1,5 +1,5 @@
 import { InputError } from '../support/errors.ts';
-import { formatCount } from '../support/units.ts';
+import { formatCount, KiB } from '../support/units.ts';
 import { CALL_KINDS, MAX_SLOTS, MAX_THREADS, OP, type Tape } from './format.ts';
 import { OpStream } from './op-stream.ts';
 
@@ -41,6 +41,8 @@ export interface TapeThread {
 
 /** Slots are dealt out a pair of cache lines at a time, so that threads don't share the lines. */
 const SLOTS_PER_DEAL = 16;
+/** glibc's threshold for giving a block a mapping of its own. */
+const LARGE_BYTES = 128 * KiB;
 const NOT_LIVE = -1;
 
 /** What the threads of one tape share. Arrays are indexed by slot. */
@@ -52,6 +54,8 @@ class Ledger {
   readonly lastPositions: number[] = [];
   usedKinds = 0;
   calls = 0;
+  waits = 0;
+  largeBytes = 0;
   liveBytes = 0;
   peakLiveBytes = 0;
   active = 0;
@@ -167,6 +171,7 @@ class Thread implements TapeThread {
     if (this.hasSeen(thread, position)) return;
     this.stream.pushWait(thread, this.ledger.thread(thread).stream, position);
     this.seen.set(thread, position);
+    this.ledger.waits++;
   }
 
   private hasSeen(thread: number, position: number): boolean {
@@ -210,6 +215,8 @@ class Thread implements TapeThread {
     this.call(kind, slot, size);
     ledger.sizes[slot] = size;
     ledger.liveBytes += size;
+    if (size >= LARGE_BYTES || alignmentShift >= Math.log2(LARGE_BYTES))
+      ledger.largeBytes += Math.max(size, LARGE_BYTES);
     if (ledger.liveBytes > ledger.peakLiveBytes) ledger.peakLiveBytes = ledger.liveBytes;
     return slot;
   }
@@ -253,6 +260,8 @@ export function buildTape(script: (main: TapeThread) => void): Tape {
     slots: ledger.sizes.length,
     calls: ledger.calls,
     concurrency: ledger.concurrency,
+    waits: ledger.waits,
+    largeBytes: ledger.largeBytes,
     uses: new Set(CALL_KINDS.filter((kind) => ledger.usedKinds & (1 << OP[kind]))),
     liveBytes: { peak: ledger.peakLiveBytes, final: ledger.liveBytes },
   };

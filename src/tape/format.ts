@@ -43,6 +43,10 @@ export interface Tape {
   readonly calls: number;
   /** The most threads that are making calls at one time. */
   readonly concurrency: number;
+  /** How often one thread waits for another. */
+  readonly waits: number;
+  /** The sum of the requests that an allocator may well take straight to the kernel. */
+  readonly largeBytes: number;
   readonly uses: ReadonlySet<CallKind>;
   /** In the order that the tape was written; threads may interleave otherwise. */
   readonly liveBytes: { readonly peak: number; readonly final: number };

@@ -81,7 +81,7 @@ describe('bad input is refused with its cause, and exit 2', () => {
     'unlinked.c':
       'void *helper(void); void *my_malloc(unsigned long n) { return helper(); } void my_free(void *p) {}',
     'nothing.c': 'int answer(void) { return 42; }',
-    'two.c': bumpAllocator('a_') + 'void *b_malloc(size_t n) { return 0; } void b_free(void *p) {}',
+    'two.c': `${bumpAllocator('a_')}void *b_malloc(size_t n) { return 0; } void b_free(void *p) {}`,
     'good.c': bumpAllocator('my_'),
     'text.so': 'not a library',
     'empty/notes.txt': '',

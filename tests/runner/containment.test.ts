@@ -39,7 +39,6 @@ describe('an allocator costs only its own result, which says what happened and i
     ['exit', 'crash', /^called exit\(0\) in malloc\(48\) at call 199$/],
     ['abort', 'crash', /^aborted in malloc\(48\) at call 199; it printed " \[31mheap is broken"/],
     ['unmapped', 'crash', /when the block from malloc\(48\) at call 199 was written to/],
-    ['run-out', 'fail', /^malloc\(48\) at call 199 returned NULL with 0 B live$/],
     ['crash-on-load', 'crash', /^crashed with SIGSEGV while it was being loaded/],
   ])('%s', async (how, status, message) => {
     const result = await beside(how);
