@@ -1,0 +1,118 @@
+import { constants } from 'node:os';
+import type { FunctionName } from '../../src/plugins/functions.ts';
+import type { Heap } from '../../src/runner/heap.ts';
+import { formatAddress, KiB, MiB } from '../../src/support/units.ts';
+import { churn, freeAll, times } from '../patterns.ts';
+import { aligned, alignedFunctions, calloc, malloc, realloc } from './support/calls.ts';
+import { check, sweep } from './support/define.ts';
+import { doublings, PAGE, range } from './support/sizes.ts';
+
+const INVALID_ALIGNMENTS = [0, 3, 12, 24, 48, 1000, PAGE + 8];
+
+const largestAlignment = ({ traits }: Heap): number => Math.min(traits.features.maxAlignment || 2 * MiB, 64 * MiB);
+
+const defaultAlignment = check({
+  id: 'default-alignment',
+  summary: 'malloc, calloc and realloc align a block for any type that fits in it, and to min_alignment',
+  async run({ heap, blocks }) {
+    for (const size of range(1, 128)) {
+      const calls = [malloc(size), calloc(1, size), realloc(size), malloc(size)];
+      await blocks.cycle(calls.filter(({ name }) => heap.has(name)));
+    }
+  },
+});
+
+const everyAlignment = (name: FunctionName) =>
+  check({
+    id: `${name.replace('_', '-')}-every-alignment`,
+    summary: `${name} at each power of two to 2 MiB, or to max_alignment, with sizes on both sides of it`,
+    needs: [name],
+    asksForMuch: true,
+    async run({ heap, blocks }) {
+      for (const alignment of doublings(8, largestAlignment(heap))) {
+        const sizes = [1, alignment - 1, alignment, alignment + 1, 3 * alignment, 5000, 300_000];
+        const step = name === 'aligned_alloc' ? alignment : 1;
+        const calls = sizes.map((size) => aligned(name, alignment, Math.ceil(size / step) * step));
+        // The small blocks between them keep an aligned address from turning up by luck.
+        await blocks.cycle([...calls, ...calls].flatMap((call) => [call, malloc(40)]));
+      }
+    },
+  });
+
+const beyondMaximum = check({
+  id: 'alignment-beyond-maximum',
+  summary: 'An alignment above the largest on offer is refused or honoured, never ignored',
+  needs: ['aligned'],
+  asksForMuch: true,
+  async run({ heap, blocks }) {
+    for (const name of alignedFunctions(heap)) {
+      const alignment = 2 * largestAlignment(heap);
+      await blocks.cycle(times(3, () => aligned(name, alignment, name === 'aligned_alloc' ? alignment : 100)));
+    }
+    blocks.refusals.length = 0;
+  },
+});
+
+const posixMemalignInvalid = check({
+  id: 'posix-memalign-invalid',
+  summary: 'posix_memalign returns EINVAL unless the alignment is a power of two and at least a pointer',
+  needs: ['posix_memalign'],
+  async run({ heap, fail }) {
+    for (const alignment of [...INVALID_ALIGNMENTS, 1, 2, 4]) {
+      const { error } = await heap.posixMemalign(alignment, 64);
+      if (error !== constants.errno.EINVAL) fail(`posix_memalign(${alignment}, 64) returned ${error}, not EINVAL`);
+    }
+  },
+});
+
+const alignedAllocInvalid = check({
+  id: 'aligned-alloc-invalid',
+  summary: 'aligned_alloc refuses an alignment that is no power of two (a warning if not, as in glibc before 2.38)',
+  needs: ['aligned_alloc'],
+  async run({ heap, warn }) {
+    for (const alignment of INVALID_ALIGNMENTS.filter(Boolean)) {
+      const block = await heap.alignedAlloc(alignment, 4 * alignment);
+      if (block)
+        return warn(`aligned_alloc(${alignment}, ${4 * alignment}) returned ${formatAddress(block)}, not NULL`);
+    }
+  },
+});
+
+const alignedChurn = sweep({
+  id: 'aligned-churn',
+  summary: 'Aligned and ordinary blocks come and go side by side, reusing each other and their padding',
+  build(main, { random, scale }) {
+    for (const alignment of doublings(16, 16 * KiB)) {
+      const size = (): number => random.logUniform(1, 8 * KiB);
+      churn(main, random, { ops: 800 * scale, live: 32 }, () =>
+        random.chance(0.6) ? main.aligned(alignment, size()) : main.malloc(size()),
+      );
+    }
+  },
+});
+
+const reallocAligned = sweep({
+  id: 'realloc-aligned',
+  summary: 'realloc keeps the contents of an aligned block, growing or shrinking',
+  build(main) {
+    for (const alignment of doublings(16, 64 * KiB)) {
+      for (const size of [37, 3001, 140_001]) {
+        const targets = [Math.ceil(size / 3), size + 1, size + alignment, 2 * size];
+        freeAll(
+          main,
+          targets.map((target) => main.realloc(main.aligned(alignment, size), target)),
+        );
+      }
+    }
+  },
+});
+
+export const alignmentCases = [
+  defaultAlignment,
+  ...(['memalign', 'posix_memalign', 'aligned_alloc'] as const).map(everyAlignment),
+  beyondMaximum,
+  posixMemalignInvalid,
+  alignedAllocInvalid,
+  alignedChurn,
+  reallocAligned,
+];

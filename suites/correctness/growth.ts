@@ -1,0 +1,108 @@
+/** Steady churn must stop growing. C promises no reuse, so growth is a warning. */
+import type { Need } from '../../src/cases/case.ts';
+import type { Address, Heap } from '../../src/runner/heap.ts';
+import { formatBytes, formatCount, KiB, MiB } from '../../src/support/units.ts';
+import { aligned, alignedFunctions, make } from './support/calls.ts';
+import { check, type Scene } from './support/define.ts';
+import { doublings, PAGE, range } from './support/sizes.ts';
+
+/** Allocates a block of each size, writes to it and frees it. Gives their addresses. */
+type Cycle = (heap: Heap, sizes: readonly number[]) => Promise<Address[]>;
+
+const SURVEY_ROUNDS = 24;
+const BATCH = 16;
+/** Growth must go on after this much, which is more than caches and default quarantines hold. */
+const SETTLING = { bytes: 4 * MiB, blocks: 8192 };
+
+async function touchAndFree(heap: Heap, addresses: Address[]): Promise<Address[]> {
+  const granted = addresses.filter(Boolean);
+  await Promise.all([...granted.map((address) => heap.fill(address, 1, 1)), heap.freeMany(granted)]);
+  return addresses;
+}
+
+/** The largest size whose blocks keep getting new addresses. It costs far less than measuring each size. */
+async function findSuspect(heap: Heap, cycle: Cycle, sizes: readonly number[]): Promise<number | undefined> {
+  const seen = new Set<Address>();
+  const suspects = new Set(sizes);
+  for (let round = 0; round < SURVEY_ROUNDS && suspects.size > 0; round++) {
+    const asked = [...suspects];
+    (await cycle(heap, asked)).forEach((address, i) => {
+      if (!address || seen.has(address)) suspects.delete(asked[i] ?? 0);
+      seen.add(address);
+    });
+  }
+  return [...suspects].at(-1);
+}
+
+async function expectSteady({ heap, warn }: Scene, cycle: Cycle, size: number, what: string): Promise<void> {
+  const residentEach = Math.min(size, PAGE);
+  const batch = size > MiB ? 1 : BATCH;
+  const count = size > MiB ? 64 : Math.min(SETTLING.blocks, SETTLING.bytes / residentEach);
+  for (let spell = 0; spell < 2; spell++) {
+    const before = heap.rssBytes();
+    for (let done = 0; done < count; done += batch) {
+      if ((await cycle(heap, Array<number>(batch).fill(size))).includes(0n))
+        return warn(`ran out of memory in steady churn of ${size} B ${what}: are they reused?`);
+    }
+    const grown = heap.rssBytes() - before;
+    if (grown < (count * residentEach) / 2) return;
+    if (spell > 0)
+      warn(`RSS keeps growing in steady churn of ${size} B ${what}: ${formatBytes(grown)} over the last ${formatCount(Math.ceil(count))}, all freed`);
+  }
+}
+
+const steady = (id: string, what: string, sizes: readonly number[], cycle: Cycle, needs: Need[] = []) =>
+  check({
+    id: `steady-${id}`,
+    summary: `Churn of ${what}, ${formatBytes(sizes[0] ?? 0)} to ${formatBytes(sizes.at(-1) ?? 0)}, stops growing (a warning if not)`,
+    needs: [...needs, 'raw-pointers'],
+    asksForMuch: true,
+    async run(scene) {
+      if (scene.heap.traits.features.quarantine) scene.skip('its quarantine holds freed blocks back on purpose');
+      const suspect = await findSuspect(scene.heap, cycle, sizes);
+      if (suspect) await expectSteady(scene, cycle, suspect, what);
+    },
+  });
+
+const plain: Cycle = async (heap, sizes) => touchAndFree(heap, await heap.mallocMany(sizes));
+
+const alignedCycle: Cycle = async (heap, sizes) => {
+  const [name = 'memalign'] = alignedFunctions(heap);
+  const alignment = Math.min(64, heap.traits.features.maxAlignment || 64);
+  const answers = await Promise.all(sizes.map((size) => make(heap, aligned(name, alignment, size))));
+  return touchAndFree(
+    heap,
+    answers.map(({ value }) => value),
+  );
+};
+
+const moved: Cycle = async (heap, sizes) => {
+  const first = await heap.mallocMany(sizes);
+  const grow = async (block: Address, i: number): Promise<Address> => {
+    if (!block) return block;
+    await heap.fill(block, 1, 1);
+    return (await heap.realloc(block, 3 * (sizes[i] ?? 0))) || block;
+  };
+  await touchAndFree(heap, await Promise.all(first.map(grow)));
+  return first;
+};
+
+const remote: Cycle = async (heap, sizes) => touchAndFree(heap.onThread(1), await heap.mallocMany(sizes));
+
+const shortLived: Cycle = async (heap, sizes) => {
+  const addresses = await plain(heap.onThread(1), sizes);
+  await heap.endThread(1);
+  return addresses;
+};
+
+const SPREAD = doublings(64, 256 * KiB);
+
+export const growthCases = [
+  steady('small', 'blocks', range(16, KiB, 16), plain),
+  steady('medium', 'blocks', doublings(KiB, 128 * KiB, 4), plain),
+  steady('large', 'blocks', doublings(256 * KiB, 32 * MiB), plain),
+  steady('aligned', 'aligned blocks', SPREAD, alignedCycle, ['aligned']),
+  steady('realloc', 'blocks that realloc grows', SPREAD, moved, ['realloc']),
+  steady('cross-thread', 'blocks freed by another thread', SPREAD, remote, ['threads']),
+  steady('thread-exit', 'blocks of threads that exit', SPREAD, shortLived, ['threads']),
+];

@@ -1,0 +1,55 @@
+/** Calls that ask for a block, as data, so that a message can name one and a fresh heap can repeat it. */
+import type { FunctionName } from '../../../src/plugins/functions.ts';
+import type { Address, Heap, Size } from '../../../src/runner/heap.ts';
+
+export interface Call {
+  readonly name: FunctionName;
+  /** Without the pointer that `realloc` takes. */
+  readonly args: readonly [Size, Size?];
+  readonly size: number;
+  readonly alignment?: number;
+}
+
+/** The block that a `realloc` is given. */
+export interface Old {
+  readonly address: Address;
+  readonly size: number;
+}
+
+const ofSize =
+  (name: FunctionName) =>
+  (size: Size): Call => ({ name, args: [size], size: Number(size) });
+const ofArray =
+  (name: FunctionName) =>
+  (count: Size, size: Size): Call => ({ name, args: [count, size], size: Number(count) * Number(size) });
+
+export const malloc = ofSize('malloc');
+export const realloc = ofSize('realloc');
+export const calloc = ofArray('calloc');
+export const reallocArray = ofArray('realloc_array');
+
+export const aligned = (name: FunctionName, alignment: number, size: Size): Call => ({
+  name,
+  args: [alignment, size],
+  size: Number(size),
+  alignment,
+});
+
+export const mallocs = (count: number, size: number): Call[] => Array<Call>(count).fill(malloc(size));
+
+export const alignedFunctions = (heap: Heap): FunctionName[] =>
+  (['memalign', 'posix_memalign', 'aligned_alloc'] as const).filter((name) => heap.has(name));
+
+const takesPointer = ({ name }: Call): boolean => name === 'realloc' || name === 'realloc_array';
+
+export function describe(call: Call, old?: Old): string {
+  const pointer = takesPointer(call) ? [old ? `a ${old.size} B block` : 'NULL'] : [];
+  return `${call.name}(${[...pointer, ...call.args].join(', ')})`;
+}
+
+/** For `posix_memalign`, `errno` is what it returned. */
+export function make(heap: Heap, call: Call, old?: Old): Promise<{ value: Address; errno: number }> {
+  return takesPointer(call)
+    ? heap.call(call.name, old?.address ?? 0n, ...call.args)
+    : heap.call(call.name, ...call.args);
+}
