@@ -9,7 +9,8 @@ import { doublings, PAGE, range } from './support/sizes.ts';
 
 const INVALID_ALIGNMENTS = [0, 3, 12, 24, 48, 1000, PAGE + 8];
 
-const largestAlignment = ({ traits }: Heap): number => Math.min(traits.features.maxAlignment || 2 * MiB, 64 * MiB);
+const largestAlignment = ({ traits }: Heap): number =>
+  Math.min(traits.features.maxAlignment || 2 * MiB, 64 * MiB);
 
 const defaultAlignment = check({
   id: 'default-alignment',
@@ -47,7 +48,9 @@ const beyondMaximum = check({
   async run({ heap, blocks }) {
     for (const name of alignedFunctions(heap)) {
       const alignment = 2 * largestAlignment(heap);
-      await blocks.cycle(times(3, () => aligned(name, alignment, name === 'aligned_alloc' ? alignment : 100)));
+      await blocks.cycle(
+        times(3, () => aligned(name, alignment, name === 'aligned_alloc' ? alignment : 100)),
+      );
     }
     blocks.refusals.length = 0;
   },
@@ -60,20 +63,24 @@ const posixMemalignInvalid = check({
   async run({ heap, fail }) {
     for (const alignment of [...INVALID_ALIGNMENTS, 1, 2, 4]) {
       const { error } = await heap.posixMemalign(alignment, 64);
-      if (error !== constants.errno.EINVAL) fail(`posix_memalign(${alignment}, 64) returned ${error}, not EINVAL`);
+      if (error !== constants.errno.EINVAL)
+        fail(`posix_memalign(${alignment}, 64) returned ${error}, not EINVAL`);
     }
   },
 });
 
 const alignedAllocInvalid = check({
   id: 'aligned-alloc-invalid',
-  summary: 'aligned_alloc refuses an alignment that is no power of two (a warning if not, as in glibc before 2.38)',
+  summary:
+    'aligned_alloc refuses an alignment that is no power of two (a warning if not, as in glibc before 2.38)',
   needs: ['aligned_alloc'],
   async run({ heap, warn }) {
     for (const alignment of INVALID_ALIGNMENTS.filter(Boolean)) {
       const block = await heap.alignedAlloc(alignment, 4 * alignment);
       if (block)
-        return warn(`aligned_alloc(${alignment}, ${4 * alignment}) returned ${formatAddress(block)}, not NULL`);
+        return warn(
+          `aligned_alloc(${alignment}, ${4 * alignment}) returned ${formatAddress(block)}, not NULL`,
+        );
     }
   },
 });

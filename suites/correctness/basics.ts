@@ -64,7 +64,13 @@ const errnoOnFailure = check({
   needs: ['raw-pointers'],
   async run({ heap, warn }) {
     const huge = 2n ** 62n;
-    const calls = [malloc(huge), calloc(1, huge), calloc(huge, 8), realloc(huge), aligned('aligned_alloc', 16, huge)];
+    const calls = [
+      malloc(huge),
+      calloc(1, huge),
+      calloc(huge, 8),
+      realloc(huge),
+      aligned('aligned_alloc', 16, huge),
+    ];
     const silent: string[] = [];
     for (const call of calls.filter(({ name }) => heap.has(name))) {
       const { value, errno } = await make(heap, call);

@@ -31,40 +31,61 @@ const mappingAt = (heap: Heap, address: Address): Mapping | undefined =>
 /** A freed block may hold free-list links at its start, and a tag at its end. */
 const [LINK_BYTES, TAG_BYTES] = [32, 16];
 
-const zeroOnFree = claim('zero_on_free', 'a freed block is zero, or no longer readable', async ({ heap, blocks, fail }) => {
-  for (const size of TIER_SIZES.filter((tier) => tier > LINK_BYTES + TAG_BYTES)) {
-    const [, block] = await blocks.take(mallocs(3, size));
-    if (!block) break;
-    await blocks.release([block]);
-    for (const offset of [LINK_BYTES, size - TAG_BYTES - 64]) {
-      const start = block.address + BigInt(offset);
-      const isReadable = [start, start + 63n].every((byte) => mappingAt(heap, byte)?.permissions.startsWith('r'));
-      const left = isReadable && (await heap.findUnfilled(start, 64, 0));
-      if (left)
-        fail(`it claims zero_on_free, but after ${describeBlock(block)} was freed, ${describeByte({ ...left, offset: offset + left.offset })}`);
+const zeroOnFree = claim(
+  'zero_on_free',
+  'a freed block is zero, or no longer readable',
+  async ({ heap, blocks, fail }) => {
+    for (const size of TIER_SIZES.filter((tier) => tier > LINK_BYTES + TAG_BYTES)) {
+      const [, block] = await blocks.take(mallocs(3, size));
+      if (!block) break;
+      await blocks.release([block]);
+      for (const offset of [LINK_BYTES, size - TAG_BYTES - 64]) {
+        const start = block.address + BigInt(offset);
+        const isReadable = [start, start + 63n].every((byte) =>
+          mappingAt(heap, byte)?.permissions.startsWith('r'),
+        );
+        const left = isReadable && (await heap.findUnfilled(start, 64, 0));
+        if (left)
+          fail(
+            `it claims zero_on_free, but after ${describeBlock(block)} was freed, ${describeByte({ ...left, offset: offset + left.offset })}`,
+          );
+      }
     }
-  }
-});
+  },
+);
 
-const quarantine = claim('quarantine', 'a freed block is not the next one handed out', async ({ blocks, fail }) => {
-  let reused: Live | undefined;
-  for (const size of TIER_SIZES.slice(0, 4)) {
-    const [freed] = await blocks.cycle([malloc(size)]);
-    const [next] = await blocks.take([malloc(size)]);
-    if (!freed || next?.address !== freed.address) return;
-    reused ??= freed;
-  }
-  if (reused) fail(`it claims quarantine, but ${describeBlock(reused)} was handed out again at once, as at every size tried`);
-});
+const quarantine = claim(
+  'quarantine',
+  'a freed block is not the next one handed out',
+  async ({ blocks, fail }) => {
+    let reused: Live | undefined;
+    for (const size of TIER_SIZES.slice(0, 4)) {
+      const [freed] = await blocks.cycle([malloc(size)]);
+      const [next] = await blocks.take([malloc(size)]);
+      if (!freed || next?.address !== freed.address) return;
+      reused ??= freed;
+    }
+    if (reused)
+      fail(
+        `it claims quarantine, but ${describeBlock(reused)} was handed out again at once, as at every size tried`,
+      );
+  },
+);
 
 /** What comes of overwriting the bytes just past or just before a block, and freeing it. */
-async function smash(heap: Heap, size: number, side: 'past' | 'before'): Promise<'noticed' | 'reused' | 'unclear'> {
+async function smash(
+  heap: Heap,
+  size: number,
+  side: 'past' | 'before',
+): Promise<'noticed' | 'reused' | 'unclear'> {
   const [, block] = await heap.mallocMany([size, size, size]);
   if (!block) return 'unclear';
   const slack = heap.has('usable_size') ? (await heap.usableSize(block)) - size : 16;
   const printed = await heap.output();
   try {
-    await (side === 'past' ? heap.fill(block + BigInt(size), slack + 8, 0x41) : heap.fill(block - 8n, 8, 0x41));
+    await (side === 'past'
+      ? heap.fill(block + BigInt(size), slack + 8, 0x41)
+      : heap.fill(block - 8n, 8, 0x41));
     await heap.free(block);
     if ((await heap.output()) !== printed) return 'noticed';
     return (await heap.malloc(size)) === block ? 'reused' : 'unclear';
@@ -74,19 +95,24 @@ async function smash(heap: Heap, size: number, side: 'past' | 'before'): Promise
   }
 }
 
-const canaries = claim('canaries', 'free notices a write just outside a block', async ({ onFreshHeap, fail, warn }) => {
-  let reusedSize: number | undefined;
-  for (const size of TIER_SIZES) {
-    for (const side of ['past', 'before'] as const) {
-      const outcome = await onFreshHeap((heap) => smash(heap, size, side));
-      if (outcome === 'noticed') return;
-      if (outcome === 'reused') reusedSize ??= size;
+const canaries = claim(
+  'canaries',
+  'free notices a write just outside a block',
+  async ({ onFreshHeap, fail, warn }) => {
+    let reusedSize: number | undefined;
+    for (const size of TIER_SIZES) {
+      for (const side of ['past', 'before'] as const) {
+        const outcome = await onFreshHeap((heap) => smash(heap, size, side));
+        if (outcome === 'noticed') return;
+        if (outcome === 'reused') reusedSize ??= size;
+      }
     }
-  }
-  const unnoticed = 'it claims canaries, but neither stopped nor printed when a block was overrun and freed';
-  if (reusedSize) fail(`${unnoticed}, and malloc(${reusedSize}) handed that block out again`);
-  warn(unnoticed);
-});
+    const unnoticed =
+      'it claims canaries, but neither stopped nor printed when a block was overrun and freed';
+    if (reusedSize) fail(`${unnoticed}, and malloc(${reusedSize}) handed that block out again`);
+    warn(unnoticed);
+  },
+);
 
 /** A guard may stand beside the block, or at the edge of the region that holds it. */
 async function isGuarded(heap: Heap, { address, extent }: Live, side: 'before' | 'after'): Promise<boolean> {
@@ -102,26 +128,37 @@ async function isGuarded(heap: Heap, { address, extent }: Live, side: 'before' |
     );
 }
 
-async function findUnguarded(heap: Heap, blocks: readonly Live[], side: 'before' | 'after'): Promise<Live | undefined> {
+async function findUnguarded(
+  heap: Heap,
+  blocks: readonly Live[],
+  side: 'before' | 'after',
+): Promise<Live | undefined> {
   for (const block of blocks) if (!(await isGuarded(heap, block, side))) return block;
   return undefined;
 }
 
-const guardPages = claim('guard_pages', 'blocks of some size have a guard where it says', async ({ heap, blocks, fail }) => {
-  const { guardLocation } = heap.traits.features;
-  const rows: Live[][] = [];
-  for (const size of TIER_SIZES) rows.push(await blocks.take(mallocs(6, size)));
-  const unguardedSides: string[] = [];
-  const sides = (['before', 'after'] as const).filter((side) => guardLocation !== (side === 'after' ? 'before' : 'after'));
-  for (const side of sides) {
-    const unguarded: (Live | undefined)[] = [];
-    for (const row of rows.filter(({ length }) => length > 0)) unguarded.push(await findUnguarded(heap, row, side));
-    const last = unguarded.at(-1);
-    if (last && unguarded.every(Boolean)) unguardedSides.push(`${side} ${describeBlock(last)}`);
-  }
-  // With no location given, either side will do.
-  if (unguardedSides.length > (guardLocation === 'none' ? 1 : 0))
-    fail(`it claims guard_pages, but there is none ${unguardedSides[0]}, nor at any other size tried`);
-});
+const guardPages = claim(
+  'guard_pages',
+  'blocks of some size have a guard where it says',
+  async ({ heap, blocks, fail }) => {
+    const { guardLocation } = heap.traits.features;
+    const rows: Live[][] = [];
+    for (const size of TIER_SIZES) rows.push(await blocks.take(mallocs(6, size)));
+    const unguardedSides: string[] = [];
+    const sides = (['before', 'after'] as const).filter(
+      (side) => guardLocation !== (side === 'after' ? 'before' : 'after'),
+    );
+    for (const side of sides) {
+      const unguarded: (Live | undefined)[] = [];
+      for (const row of rows.filter(({ length }) => length > 0))
+        unguarded.push(await findUnguarded(heap, row, side));
+      const last = unguarded.at(-1);
+      if (last && unguarded.every(Boolean)) unguardedSides.push(`${side} ${describeBlock(last)}`);
+    }
+    // With no location given, either side will do.
+    if (unguardedSides.length > (guardLocation === 'none' ? 1 : 0))
+      fail(`it claims guard_pages, but there is none ${unguardedSides[0]}, nor at any other size tried`);
+  },
+);
 
 export const claimCases = [zeroOnFree, quarantine, canaries, guardPages];

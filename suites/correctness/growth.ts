@@ -47,7 +47,9 @@ async function expectSteady({ heap, warn }: Scene, cycle: Cycle, size: number, w
     const grown = heap.rssBytes() - before;
     if (grown < (count * residentEach) / 2) return;
     if (spell > 0)
-      warn(`RSS keeps growing in steady churn of ${size} B ${what}: ${formatBytes(grown)} over the last ${formatCount(Math.ceil(count))}, all freed`);
+      warn(
+        `RSS keeps growing in steady churn of ${size} B ${what}: ${formatBytes(grown)} over the last ${formatCount(Math.ceil(count))}, all freed`,
+      );
   }
 }
 
@@ -58,7 +60,8 @@ const steady = (id: string, what: string, sizes: readonly number[], cycle: Cycle
     needs: [...needs, 'raw-pointers'],
     asksForMuch: true,
     async run(scene) {
-      if (scene.heap.traits.features.quarantine) scene.skip('its quarantine holds freed blocks back on purpose');
+      if (scene.heap.traits.features.quarantine)
+        scene.skip('its quarantine holds freed blocks back on purpose');
       const suspect = await findSuspect(scene.heap, cycle, sizes);
       if (suspect) await expectSteady(scene, cycle, suspect, what);
     },

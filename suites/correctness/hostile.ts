@@ -3,15 +3,28 @@ import type { Need } from '../../src/cases/case.ts';
 import { SIZE_MAX } from '../../src/runner/heap.ts';
 import { formatAddress } from '../../src/support/units.ts';
 import type { Live } from './support/blocks.ts';
-import { aligned, alignedFunctions, type Call, calloc, describe, make, malloc, mallocs, realloc, reallocArray } from './support/calls.ts';
+import {
+  aligned,
+  alignedFunctions,
+  type Call,
+  calloc,
+  describe,
+  make,
+  malloc,
+  mallocs,
+  realloc,
+  reallocArray,
+} from './support/calls.ts';
 import { check, type Scene } from './support/define.ts';
 import { PAGE, range } from './support/sizes.ts';
 
 const WRAP = SIZE_MAX + 1n;
 const PTRDIFF_MAX = SIZE_MAX / 2n;
 
-const powers = (first: number, last: number): bigint[] => range(first, last).map((bits) => 2n ** BigInt(bits));
-const around = (centre: bigint, reach: number): bigint[] => range(-reach, reach).map((by) => centre + BigInt(by));
+const powers = (first: number, last: number): bigint[] =>
+  range(first, last).map((bits) => 2n ** BigInt(bits));
+const around = (centre: bigint, reach: number): bigint[] =>
+  range(-reach, reach).map((by) => centre + BigInt(by));
 
 /** Every `step`th of the top sizes, then both sides of each rounding, of the sign bit, and of each bit that a size field may drop. */
 const hostileSizes = (step: number): bigint[] => [
@@ -35,7 +48,11 @@ function overflowingFactors(): [bigint, bigint][] {
   return pairs.sort(([a, b], [c, d]) => Number(((a * b) % WRAP) - ((c * d) % WRAP)));
 }
 
-async function expectRefused({ heap, blocks, fail }: Scene, calls: readonly Call[], old?: Live): Promise<void> {
+async function expectRefused(
+  { heap, blocks, fail }: Scene,
+  calls: readonly Call[],
+  old?: Live,
+): Promise<void> {
   // A wrong answer may wreck the heap for the calls behind it, so the batches start small.
   for (let start = 0; start < calls.length; start = 2 * start + 1) {
     await Promise.all(
@@ -97,16 +114,24 @@ export const hostileCases = [
       }
     }
   }),
-  hostile('calloc-overflow', 'calloc refuses a product that wraps to zero or to a small size', 'calloc', (scene) =>
-    expectRefused(
-      scene,
-      overflowingFactors().map((factors) => calloc(...factors)),
-    ),
+  hostile(
+    'calloc-overflow',
+    'calloc refuses a product that wraps to zero or to a small size',
+    'calloc',
+    (scene) =>
+      expectRefused(
+        scene,
+        overflowingFactors().map((factors) => calloc(...factors)),
+      ),
   ),
-  hostile('realloc-array-overflow', 'realloc_array refuses a product that wraps, and keeps the block', 'realloc_array', (scene) =>
-    expectResizesRefused(
-      scene,
-      overflowingFactors().map((factors) => reallocArray(...factors)),
-    ),
+  hostile(
+    'realloc-array-overflow',
+    'realloc_array refuses a product that wraps, and keeps the block',
+    'realloc_array',
+    (scene) =>
+      expectResizesRefused(
+        scene,
+        overflowingFactors().map((factors) => reallocArray(...factors)),
+      ),
   ),
 ];

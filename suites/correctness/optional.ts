@@ -80,10 +80,15 @@ const validateHeap = sweep({
 });
 
 const COUNTERS = ['allocCount', 'freeCount', 'reallocCount', 'mmapCount', 'munmapCount'] as const;
-const fieldName = (field: keyof HeapStats): string => field.replace(/[A-Z]/, (letter) => `_${letter.toLowerCase()}`);
+const fieldName = (field: keyof HeapStats): string =>
+  field.replace(/[A-Z]/, (letter) => `_${letter.toLowerCase()}`);
 
 /** A field that stays 0 is taken as not kept. One that lags, as behind a cache, is a warning. */
-async function compareStats({ heap, blocks, fail, warn, skip }: Scene, size: number, count: number): Promise<void> {
+async function compareStats(
+  { heap, blocks, fail, warn, skip }: Scene,
+  size: number,
+  count: number,
+): Promise<void> {
   const read = async (): Promise<HeapStats> => (await heap.stats()) ?? skip('get_stats returned false');
   const before = await read();
   const { length } = await blocks.take(mallocs(count, size));
@@ -94,7 +99,9 @@ async function compareStats({ heap, blocks, fail, warn, skip }: Scene, size: num
   const what = `${length} blocks of ${size} B`;
 
   for (const field of COUNTERS.filter((name) => busy[name] < before[name] || after[name] < busy[name]))
-    fail(`${fieldName(field)} went down: ${before[field]}, ${busy[field]} and ${after[field]} around ${what}`);
+    fail(
+      `${fieldName(field)} went down: ${before[field]}, ${busy[field]} and ${after[field]} around ${what}`,
+    );
   if (after.bytesInUse >= 2 ** 63) fail(`bytes_in_use went below zero when ${what} were freed`);
   for (const field of ['bytesInUse', 'bytesMapped'] as const) {
     if (busy[field] > 0 && busy[field] < liveBytes)
@@ -102,7 +109,8 @@ async function compareStats({ heap, blocks, fail, warn, skip }: Scene, size: num
   }
   const allocated = busy.allocCount - before.allocCount;
   const freed = after.freeCount - busy.freeCount;
-  if (after.allocCount > 0 && allocated < length) warn(`alloc_count rose by ${allocated} when ${what} were allocated`);
+  if (after.allocCount > 0 && allocated < length)
+    warn(`alloc_count rose by ${allocated} when ${what} were allocated`);
   if (after.freeCount > 0 && freed < length) warn(`free_count rose by ${freed} when ${what} were freed`);
   if (busy.bytesInUse > 0 && busy.bytesInUse - after.bytesInUse < liveBytes / 2)
     warn(`bytes_in_use went from ${busy.bytesInUse} to ${after.bytesInUse} when ${what} were freed`);
@@ -132,4 +140,12 @@ const initTeardown = check({
   },
 });
 
-export const optionalCases = [freeSized, reallocArrays, bulkFree, printStats, validateHeap, getStats, initTeardown];
+export const optionalCases = [
+  freeSized,
+  reallocArrays,
+  bulkFree,
+  printStats,
+  validateHeap,
+  getStats,
+  initTeardown,
+];

@@ -26,7 +26,8 @@ const forkCopies = check({
 
 const forkWhileAllocating = check({
   id: 'fork-while-allocating',
-  summary: 'A child forked while other threads allocate can allocate too (a warning if not: POSIX does not promise it)',
+  summary:
+    'A child forked while other threads allocate can allocate too (a warning if not: POSIX does not promise it)',
   needs: ['threads', 'raw-pointers'],
   stallMs: 1000,
   async run({ heap, scale }) {
@@ -37,8 +38,14 @@ const forkWhileAllocating = check({
           await heap.fork(async (child) => child.freeMany((await child.mallocMany(sizes)).filter(Boolean)));
       });
     } catch (error) {
-      const excused = error instanceof RunnerDied && (error.status === 'timeout' || /child of a fork/.test(error.message));
-      throw excused ? new AllocatorFailure('warn', `${error.message}; does it hold its locks across fork (pthread_atfork)?`) : error;
+      const excused =
+        error instanceof RunnerDied && (error.status === 'timeout' || /child of a fork/.test(error.message));
+      throw excused
+        ? new AllocatorFailure(
+            'warn',
+            `${error.message}; does it hold its locks across fork (pthread_atfork)?`,
+          )
+        : error;
     }
   },
 });
@@ -50,16 +57,22 @@ async function growAroundForeignBreak({ heap, blocks, fail }: Scene): Promise<vo
   await blocks.release();
   await blocks.cycle([...mallocs(100, 3000), ...mallocs(8, 100 * KiB)]);
   const damage = await heap.findUnpainted(foreign, PAGE, 0);
-  if (damage) fail(`the page that another caller got from sbrk, at ${formatAddress(foreign)}, was overwritten: ${describeByte(damage)}`);
+  if (damage)
+    fail(
+      `the page that another caller got from sbrk, at ${formatAddress(foreign)}, was overwritten: ${describeByte(damage)}`,
+    );
 }
 
 const foreignBreak = check({
   id: 'foreign-sbrk',
-  summary: 'The heap holds when other code moves the program break (a warning if not: sbrk is in no standard)',
+  summary:
+    'The heap holds when other code moves the program break (a warning if not: sbrk is in no standard)',
   needs: ['raw-pointers'],
   async run(scene) {
     await growAroundForeignBreak(scene).catch((error: unknown) => {
-      throw error instanceof AllocatorFailure ? new AllocatorFailure('warn', `after other code called sbrk: ${error.message}`) : error;
+      throw error instanceof AllocatorFailure
+        ? new AllocatorFailure('warn', `after other code called sbrk: ${error.message}`)
+        : error;
     });
   },
 });
@@ -94,14 +107,17 @@ const exhaustion = (tier: string, size: number) =>
       if (!first) return;
       await heap.limitAddressSpace(HEADROOM_BYTES);
       // Larger blocks use up the room for far fewer calls and touched pages.
-      for (const ballast of [MiB, 40_000, 3000].filter((larger) => larger > size)) await exhaust(scene, ballast, 2);
-      if (!(await exhaust(scene, size, size < KiB ? 6 : 3))) skip('it had reserved more address space than the case can use up');
+      for (const ballast of [MiB, 40_000, 3000].filter((larger) => larger > size))
+        await exhaust(scene, ballast, 2);
+      if (!(await exhaust(scene, size, size < KiB ? 6 : 3)))
+        skip('it had reserved more address space than the case can use up');
       await askForMore(scene, first, size);
       await blocks.release();
       await heap.limitAddressSpace();
       const recovered = await blocks.take([malloc(size)]);
       blocks.refusals.length = 0;
-      if (recovered.length === 0) warn(`malloc(${size}) still returned NULL after every block was freed and the limit lifted`);
+      if (recovered.length === 0)
+        warn(`malloc(${size}) still returned NULL after every block was freed and the limit lifted`);
     },
   });
 

@@ -43,7 +43,8 @@ const everySize = sweep({
 
 const betweenTiers = sweep({
   id: 'realloc-between-tiers',
-  summary: 'realloc keeps every byte between any two of 13 odd sizes to 600 kB, both ways, among live neighbours',
+  summary:
+    'realloc keeps every byte between any two of 13 odd sizes to 600 kB, both ways, among live neighbours',
   build(main) {
     const sizes = [1, 13, 61, 131, 509, 1021, 2503, 4099, 17_011, 70_001, 131_101, 270_007, 600_011];
     sizes.forEach((larger, index) => {

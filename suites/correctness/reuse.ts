@@ -7,7 +7,9 @@ import { range } from './support/sizes.ts';
 const permutations = (items: readonly number[]): number[][] =>
   items.length === 0
     ? [[]]
-    : items.flatMap((first) => permutations(items.filter((item) => item !== first)).map((rest) => [first, ...rest]));
+    : items.flatMap((first) =>
+        permutations(items.filter((item) => item !== first)).map((rest) => [first, ...rest]),
+      );
 
 const mergeOrders = sweep({
   id: 'merge-orders',
@@ -42,12 +44,16 @@ const randomMix = (id: string, summary: string, shape: Mix) =>
   sweep({
     id,
     summary,
-    build: (main, { random, scale }) => mix(() => main, random, { ...shape, calls: shape.calls * scale ** 2 }),
+    build: (main, { random, scale }) =>
+      mix(() => main, random, { ...shape, calls: shape.calls * scale ** 2 }),
   });
 
 const tiers = (tier: string, label: string, shape: Mix) => [
   randomMix(`random-frees-${tier}`, `Random malloc and free of ${label}`, shape),
-  randomMix(`random-calls-${tier}`, `Random malloc, calloc, realloc and free of ${label}`, { ...shape, everyCall: true }),
+  randomMix(`random-calls-${tier}`, `Random malloc, calloc, realloc and free of ${label}`, {
+    ...shape,
+    everyCall: true,
+  }),
 ];
 
 export const reuseCases = [

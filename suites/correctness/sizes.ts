@@ -1,5 +1,5 @@
-import type { Block } from '../../src/tape/builder.ts';
 import { formatBytes, GiB, KiB, MiB } from '../../src/support/units.ts';
+import type { Block } from '../../src/tape/builder.ts';
 import { freeAll, times } from '../patterns.ts';
 import { type Call, calloc, malloc, mallocs, realloc } from './support/calls.ts';
 import { check, sweep } from './support/define.ts';

@@ -73,7 +73,7 @@ const remoteRealloc = sweep({
 
 const threadExit = sweep({
   id: 'thread-exit',
-  summary: "Blocks outlive their thread, and the next threads free them and reuse what it had cached",
+  summary: 'Blocks outlive their thread, and the next threads free them and reuse what it had cached',
   build(main, { random, scale }) {
     let inherited: Block[] = [];
     for (let generation = 0; generation < 20 * scale; generation++) {
@@ -91,16 +91,38 @@ const manyThreads = sweep({
   summary: '72 threads allocate at once, more than a fixed table of threads holds',
   build(main, { random, scale }) {
     const threads = startTogether(main, 72);
-    for (const thread of threads) churn(thread, random, { ops: 400 * scale, live: 16 }, () => thread.malloc(48));
+    for (const thread of threads)
+      churn(thread, random, { ops: 400 * scale, live: 16 }, () => thread.malloc(48));
     meet(main, threads);
   },
 });
 
 export const threadCases = [
-  contending('threads-small', 'Four threads allocate and free 1–512 B at once', { calls: 3000, slots: 200, minSize: 1, maxSize: 512 }),
-  contending('threads-medium', 'Four threads allocate and free 512 B to 32 KiB at once', { calls: 400, slots: 16, minSize: 512, maxSize: 32 * KiB }),
-  contending('threads-large', 'Four threads allocate and free 130–260 KiB at once', { calls: 16, slots: 1, minSize: 130 * KiB, maxSize: 260 * KiB }),
-  contending('threads-realloc', 'Four threads call calloc and realloc for 64 B to 8 KiB at once', { calls: 1000, slots: 16, minSize: 64, maxSize: 8 * KiB, everyCall: true }),
+  contending('threads-small', 'Four threads allocate and free 1–512 B at once', {
+    calls: 3000,
+    slots: 200,
+    minSize: 1,
+    maxSize: 512,
+  }),
+  contending('threads-medium', 'Four threads allocate and free 512 B to 32 KiB at once', {
+    calls: 400,
+    slots: 16,
+    minSize: 512,
+    maxSize: 32 * KiB,
+  }),
+  contending('threads-large', 'Four threads allocate and free 130–260 KiB at once', {
+    calls: 16,
+    slots: 1,
+    minSize: 130 * KiB,
+    maxSize: 260 * KiB,
+  }),
+  contending('threads-realloc', 'Four threads call calloc and realloc for 64 B to 8 KiB at once', {
+    calls: 1000,
+    slots: 16,
+    minSize: 64,
+    maxSize: 8 * KiB,
+    everyCall: true,
+  }),
   refills,
   remoteFree,
   remoteRealloc,

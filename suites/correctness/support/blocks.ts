@@ -93,7 +93,8 @@ export class Blocks {
     await Promise.all(
       blocks.map(async (block) => {
         const damage = await this.findUnpainted(block, block.extent);
-        if (damage) this.fail(`${describeBlock(block)} was overwritten: ${describeByte(damage)}; seen ${when}`);
+        if (damage)
+          this.fail(`${describeBlock(block)} was overwritten: ${describeByte(damage)}; seen ${when}`);
       }),
     );
   }
@@ -122,7 +123,12 @@ export class Blocks {
     return this.all().find((block) => block.address <= address && address < endOf(block));
   }
 
-  private async enter(heap: Heap, call: Call, old: Old | undefined, address: Address): Promise<Live | undefined> {
+  private async enter(
+    heap: Heap,
+    call: Call,
+    old: Old | undefined,
+    address: Address,
+  ): Promise<Live | undefined> {
     const { size } = call;
     if (!address) {
       if (size > 0) this.refusals.push({ call, old });
@@ -130,7 +136,8 @@ export class Blocks {
     }
     const block = { address, call, old, size, extent: size, seed: ++this.seeds };
     const alignment = call.alignment ?? alignmentOwed(heap.traits, size);
-    if (address % BigInt(alignment)) this.fail(`${returned(block)}, which is not aligned to ${alignment} bytes`);
+    if (address % BigInt(alignment))
+      this.fail(`${returned(block)}, which is not aligned to ${alignment} bytes`);
     this.live.add(block);
     if (size > 0 && heap.has('usable_size')) block.extent = await heap.usableSize(address);
     if (block.extent < size) this.fail(`${returned(block)}, whose usable_size is only ${block.extent}`);
@@ -153,7 +160,9 @@ export class Blocks {
   }
 
   private readonly checkZeroed = async (block: Live): Promise<void> => {
-    const dirt = await this.search(block, block.size, (start, bytes) => this.heap.findUnfilled(start, bytes, 0));
+    const dirt = await this.search(block, block.size, (start, bytes) =>
+      this.heap.findUnfilled(start, bytes, 0),
+    );
     if (dirt) this.fail(`${returned(block)}, which is not zeroed: ${describeByte(dirt)}`);
   };
 

@@ -12,7 +12,11 @@ export interface Mix {
 }
 
 /** Random calls over a few slots. Each is made by the thread that `caller` gives. */
-export function mix(caller: () => TapeThread, random: Random, { calls, slots, minSize, maxSize, everyCall }: Mix): void {
+export function mix(
+  caller: () => TapeThread,
+  random: Random,
+  { calls, slots, minSize, maxSize, everyCall }: Mix,
+): void {
   const live = new Map<number, Block>();
   for (let done = 0; done < calls; done++) {
     const [thread, slot, size] = [caller(), random.int(1, slots), random.logUniform(minSize, maxSize)];

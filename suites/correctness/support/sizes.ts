@@ -15,7 +15,8 @@ export const range = (first: number, last: number, step = 1): number[] =>
 /** From `first` to `last`, in `steps` even steps for each doubling, as size classes go. */
 export function doublings(first: number, last: number, steps = 1): number[] {
   const sizes: number[] = [];
-  for (let base = first; base <= last; base *= 2) sizes.push(...times(steps, (i) => base + (i * base) / steps));
+  for (let base = first; base <= last; base *= 2)
+    sizes.push(...times(steps, (i) => base + (i * base) / steps));
   return sizes.filter((size) => size <= last);
 }
 
