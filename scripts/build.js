@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, rmSync } from 'node:fs';
+import { buildSync } from 'esbuild';
 
 rmSync('dist', { recursive: true, force: true });
 const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], {
@@ -7,3 +8,13 @@ const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p'
 });
 if (tsc.status !== 0) process.exit(1);
 chmodSync('dist/src/cli/main.js', 0o755);
+
+// The HTML report inlines these. Chart.js goes into the bundle with its licence notice, and is not installed.
+buildSync({
+  entryPoints: ['src/report/html/page/main.ts', 'src/report/html/page/style.css'],
+  outdir: 'dist/page',
+  bundle: true,
+  minify: true,
+  target: 'es2022',
+  logLevel: 'warning',
+});

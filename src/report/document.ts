@@ -10,6 +10,8 @@ export interface Span {
   readonly tone?: Tone;
   /** More about it, for a format that can show it on demand. */
   readonly detail?: string;
+  /** How much better it is than the reference, for a format that can shade by it. */
+  readonly ratio?: number;
 }
 
 export type Cell = string | Span | readonly Span[];

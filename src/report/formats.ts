@@ -14,6 +14,11 @@ export const renderJson = (report: Report): string => `${JSON.stringify(report)}
 
 export const formats: readonly Format[] = [
   { name: 'json', summary: 'the report as JSON', render: renderJson },
+  {
+    name: 'html',
+    summary: 'one page with charts, which works offline',
+    render: async (report, options) => (await import('./html/index.ts')).renderHtml(report, options),
+  },
   { name: 'markdown', summary: 'Markdown, fit for a CI job summary', render: renderMarkdown },
   { name: 'csv', summary: 'CSV, with a row for each result', render: renderCsv },
   { name: 'junit', summary: 'JUnit XML, for the test tab of a CI service', render: renderJunit },

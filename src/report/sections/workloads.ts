@@ -12,10 +12,11 @@ import {
   present,
   type Row,
   type Section,
+  type Span,
   table,
   words,
 } from '../document.ts';
-import { captionFor, labelsOf, spreadOf, statusCell, versus } from './phrases.ts';
+import { captionFor, labelsOf, NOTHING, nativeFirst, spreadOf, statusCell, versus } from './phrases.ts';
 
 const columnsAfter = (first: string, comparison: string): Column[] => [
   words(first),
@@ -23,10 +24,10 @@ const columnsAfter = (first: string, comparison: string): Column[] => [
 ];
 
 /** The ratio to the reference, or why there is none. */
-export function comparisonOf({ result, ratio, tiedWithReference }: Placing): Cell {
-  if (ratio !== undefined) return (tiedWithReference ? '≈' : '') + formatRatio(ratio);
+function comparisonOf({ result, ratio, tiedWithReference }: Placing): Span | undefined {
+  if (ratio !== undefined) return { text: (tiedWithReference ? '≈' : '') + formatRatio(ratio) };
   if (result.status === 'slow' || !result.metrics) return statusCell(result);
-  return playedOnOneThread(result) ? { text: '1 thread', tone: 'warn' } : '';
+  return playedOnOneThread(result) ? { text: '1 thread', tone: 'warn' } : undefined;
 }
 
 function rowOf(name: string, placing: Placing, comparison: Cell, report: Report): Row {
@@ -72,7 +73,7 @@ export function workloadSection(workload: RankedWorkload, report: Report): Secti
   const rows = placings
     .filter(({ result }) => result.status !== 'skip')
     .map((placing) => ({
-      ...rowOf(placing.result.allocator, placing, comparisonOf(placing), report),
+      ...rowOf(placing.result.allocator, placing, comparisonOf(placing) ?? '', report),
       allocator: placing.result.allocator,
       caption: captionFor(placing.javascript),
     }));
@@ -98,7 +99,7 @@ function suiteSections(workloads: readonly RankedWorkload[], report: Report): Se
       .filter(({ placing }) => placing.result.status !== 'skip')
       .map(({ entry, placing }) => {
         const floor = entry.workload?.floorOpsPerSec;
-        return rowOf(entry.case, placing, comparisonOf(placing) || (floor ? formatRate(floor) : ''), report);
+        return rowOf(entry.case, placing, comparisonOf(placing) ?? (floor ? formatRate(floor) : ''), report);
       });
     return {
       title: `${suite}: ${labelOf(report, own[0].results[0]?.allocator ?? '')}`,
@@ -124,6 +125,36 @@ export function workloadLegend(report: Report): Block {
     'p50, p99 and p999 are percentiles of the time that one call takes.',
   );
   return footnote(sentences.join(' '));
+}
+
+/** Every workload at a glance, for a format that shows their tables one at a time. */
+export function overviewSections(report: Report): Section[] {
+  const workloads = rankWorkloads(report);
+  if (workloads.length < 2) return [];
+  if (report.allocators.length === 1) return suiteSections(workloads, report);
+  const allocators = nativeFirst(report).map(({ name }) => ({
+    title: labelOf(report, name),
+    allocator: name,
+  }));
+  const rows = workloads.map(({ entry, placings }) => {
+    const cells = allocators.map(({ allocator }): Span => {
+      const placing = placings.find(({ result }) => result.allocator === allocator);
+      const comparison = placing && comparisonOf(placing);
+      if (!placing?.ratio || !comparison) return comparison ?? NOTHING;
+      return {
+        ...comparison,
+        tone: placing.fastest ? 'strong' : undefined,
+        detail: `${formatRate(placing.result.metrics?.opsPerSec ?? 0)} ops/s`,
+        ratio: placing.tiedWithReference ? undefined : placing.ratio,
+      };
+    });
+    return { cells: [{ text: caseKey(entry), detail: entry.summary }, ...cells] };
+  });
+  const blocks = [
+    footnote('Bold is the fastest, or tied with it. Click a row for its charts.'),
+    ...table([words('workload'), ...allocators], rows),
+  ];
+  return [{ title: `Throughput against ${labelOf(report, referenceOf(report))}`, blocks }];
 }
 
 export function workloadSections(report: Report): Section[] {

@@ -1,0 +1,74 @@
+import type { Report } from '../../schema/report.ts';
+import { type Block, type Cell, type Column, captionAbove, spansOf, type Table } from '../document.ts';
+import { attributes, type Content, type Markup, markup } from '../markup.ts';
+import { indexOf } from './data.ts';
+
+/** Gives an element its allocator's colour, and hides it when that allocator is switched off. */
+export const belongsTo = (report: Report, allocator: string | undefined): Markup[] =>
+  attributes({ 'data-allocator': allocator !== undefined && indexOf(report, allocator) });
+
+export const SWATCH = markup`<i class="swatch"></i>`;
+
+const cellContent = (cell: Cell): Content =>
+  spansOf(cell).map(({ text, tone, detail, ratio }) =>
+    tone || detail || ratio
+      ? markup`<span${attributes({ class: tone, title: detail, style: ratio && shadeOf(ratio) })}>${text}</span>`
+      : text,
+  );
+
+/** Deepest at a factor of four either way. */
+function shadeOf(ratio: number): string {
+  const depth = Math.round(60 * Math.min(1, Math.abs(Math.log2(ratio)) / 2));
+  return `background:color-mix(in srgb,var(--${ratio > 1 ? 'better' : 'worse'}) ${depth}%,transparent)`;
+}
+
+function tableOf({ columns, rows }: Table, report: Report): Markup {
+  const styleOf = (column: Column | undefined): Markup[] => [
+    ...attributes({ class: column?.words && 'words' }),
+    ...belongsTo(report, column?.allocator),
+  ];
+  const head = columns.map(
+    (column) =>
+      markup`<th scope="col"${styleOf(column)}>${column.allocator !== undefined && SWATCH}${column.title}</th>`,
+  );
+  const wide = (kind: string, text: string | undefined): Content =>
+    text && markup`<tr class="${kind}"><td colspan="${columns.length}">${text}</td></tr>`;
+  const body = rows.map((row, index) => {
+    const cells = row.cells.map(
+      (cell, at) =>
+        markup`<td${styleOf(columns[at])}>${at === 0 && row.allocator !== undefined && SWATCH}${cellContent(cell)}</td>`,
+    );
+    const own = [attributes({ class: row.dim && 'dim' }), belongsTo(report, row.allocator)];
+    return [
+      wide('caption', captionAbove(rows, index)),
+      markup`<tr${own}>${cells}</tr>\n`,
+      wide('note', row.note),
+    ];
+  });
+  return markup`<div class="scroll"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
+}
+
+function blockOf(block: Block, report: Report): Markup {
+  switch (block.kind) {
+    case 'table':
+      return tableOf(block, report);
+    case 'text':
+      return markup`<p${attributes({ class: block.tone })}>${block.text}</p>`;
+    case 'list':
+      return markup`<ul${attributes({ class: block.tone })}>${block.items.map((item) => markup`<li>${item}</li>`)}</ul>`;
+    case 'facts': {
+      const facts = block.facts.map(
+        ({ label, value, comment, allocator }) =>
+          markup`<div${belongsTo(report, allocator)}><dt>${label}</dt><dd class="value">${value}</dd><dd>${comment}</dd></div>`,
+      );
+      return markup`<dl class="facts">${facts}</dl>`;
+    }
+    case 'command':
+      return markup`<pre><code>${block.command}</code></pre>`;
+    case 'problem':
+      return markup`<article class="problem"><h3>${cellContent(block.status)} ${block.title}</h3>${blocksOf(block.blocks, report)}</article>`;
+  }
+}
+
+export const blocksOf = (blocks: readonly Block[], report: Report): Markup[] =>
+  blocks.map((block) => blockOf(block, report));

@@ -1,0 +1,59 @@
+/** What the page's script is given to draw. An `allocator` is an index into `PageData.allocators`. */
+
+export interface Point {
+  readonly x: number;
+  readonly y: number;
+}
+
+export interface Series {
+  readonly allocator: number;
+  /** Why it is not ranked with the others, if it isn't. */
+  readonly caveat?: string;
+}
+
+export interface Line extends Series {
+  readonly points: readonly Point[];
+}
+
+export interface Bar extends Series {
+  readonly value: number;
+  readonly interval?: { readonly low: number; readonly high: number };
+}
+
+export interface WorkloadData {
+  readonly floorOpsPerSec?: number;
+  readonly throughput: readonly Bar[];
+  /** Nanoseconds by percentile. */
+  readonly latency: readonly Line[];
+  /** Bytes by calls made. */
+  readonly rss: readonly Line[];
+  readonly live: readonly Point[];
+  /** Ops/s by peak RSS. */
+  readonly tradeoff: readonly (Series & Point)[];
+}
+
+export interface HeapMapData {
+  readonly cells: readonly number[];
+  readonly bytesPerCell: number;
+}
+
+export interface ChangeData {
+  readonly label: string;
+  readonly tone: 'good' | 'warn' | 'bad' | 'dim';
+  readonly change: number;
+  readonly interval?: Bar['interval'];
+}
+
+export interface PageData {
+  readonly allocators: readonly { readonly label: string; readonly colour: string }[];
+  readonly resolutionNs: number;
+  readonly cores: number;
+  readonly workloads: readonly WorkloadData[];
+  /** Speed by peak RSS, both as ratios to the reference. */
+  readonly tradeoff: readonly (Series & Point)[];
+  /** Ops/s by threads. */
+  readonly scaling: readonly Line[];
+  /** By case, then in the order of the page's canvases. */
+  readonly heapMaps: readonly (readonly HeapMapData[])[];
+  readonly gate?: { readonly threshold: number; readonly changes: readonly ChangeData[] };
+}

@@ -1,0 +1,177 @@
+/** The parts of the page, in the order that it shows them. The script finds each canvas by its `data-chart`. */
+import { caseKey, type Report } from '../../schema/report.ts';
+import { formatBytes, formatCount } from '../../support/units.ts';
+import { type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
+import { groupBy, labelOf } from '../analysis.ts';
+import { type Block, present, type Section, type Tone } from '../document.ts';
+import { attributes, type Content, type Markup, markup } from '../markup.ts';
+import { environmentSections } from '../sections/conditions.ts';
+import { fragmentationSections } from '../sections/fragmentation.ts';
+import { gateSections, unchangedSections } from '../sections/gate.ts';
+import { failureSections, remarkSections } from '../sections/problems.ts';
+import { scalingSections } from '../sections/scaling.ts';
+import { securitySections } from '../sections/security.ts';
+import { leadBlocks, standingBlocks } from '../sections/summary.ts';
+import { overviewSections, workloadLegend, workloadSection } from '../sections/workloads.ts';
+import { belongsTo, blocksOf, SWATCH } from './blocks.ts';
+import { type HeapMaps, heapMapsOf } from './data.ts';
+import type { PageData } from './page/model.ts';
+
+export interface Part {
+  readonly id: string;
+  /** Its name in the page's menu. */
+  readonly name: string;
+  /** Absent where the page's own heading serves. */
+  readonly heading?: string;
+  readonly tone?: Tone;
+  readonly body: Content;
+}
+
+const card = (content: Content): Markup => markup`<div class="card">${content}</div>`;
+const sideBySide = (...items: Content[]): Markup => markup`<div class="beside">${items}</div>`;
+const fold = (title: string, content: Content): Markup =>
+  markup`<details class="card"><summary>${title}</summary>${content}</details>`;
+const allBlocks = (sections: readonly Section[]): Block[] => sections.flatMap(({ blocks }) => blocks);
+
+function chart(name: string, title: string, hint: string): Markup {
+  return markup`<figure class="card"><figcaption><h3>${title}</h3><p class="dim">${hint}</p></figcaption>
+<div class="plot"><canvas data-chart="${name}" role="img" aria-label="${title}"></canvas></div></figure>`;
+}
+
+/** Chooses which of the elements with `data-<id>` is shown. */
+function chooser(id: string, label: string, workloads: readonly RankedWorkload[], chosen = 0): Markup {
+  const groups = [...groupBy(workloads, ({ entry }) => entry.suite)].map(([suite, own]) => {
+    const options = own.map((workload) => {
+      const value = workloads.indexOf(workload);
+      return markup`<option${attributes({ value, selected: value === chosen && '' })}>${caseKey(workload.entry)}</option>`;
+    });
+    return markup`<optgroup label="${suite}">${options}</optgroup>`;
+  });
+  const step = (by: number, name: string, arrow: string): Content =>
+    workloads.length > 1 &&
+    markup`<button type="button" data-step="${by}" aria-label="${name} ${label}">${arrow}</button>`;
+  return markup`<div class="chooser"><select id="${id}" aria-label="${label}">${groups}</select>${step(-1, 'Previous', '‹')}${step(1, 'Next', '›')}</div>`;
+}
+
+function gatePart(report: Report, data: PageData): Part | undefined {
+  if (!report.gate) return undefined;
+  const hint = 'Head against base, with intervals. A regression lies wholly past the dashed threshold.';
+  const body = [
+    card(blocksOf(allBlocks(gateSections(report)), report)),
+    Boolean(data.gate?.changes.length) && chart('changes', 'Change in throughput', hint),
+    unchangedSections(report).map(({ title, blocks }) => fold(title, blocksOf(blocks, report))),
+  ];
+  return { id: 'changes', name: 'Changes', body };
+}
+
+function summaryPart(report: Report, data: PageData): Part | undefined {
+  const standings = standingBlocks(report);
+  if (standings.length === 0 || report.gate?.mode === 'paired') return undefined;
+  const hint = 'Up is faster, left is leaner. Only allocators that finished every workload.';
+  const body = sideBySide(
+    card(blocksOf(standings, report)),
+    data.tradeoff.length > 0 && chart('tradeoff', 'Speed against memory', hint),
+  );
+  return { id: 'summary', name: 'Summary', heading: 'Summary', body };
+}
+
+function workloadsPart(report: Report): Part | undefined {
+  const workloads = rankWorkloads(report);
+  if (workloads.length === 0) return undefined;
+  const each = (pick: (block: Block) => boolean): Markup[] =>
+    workloads.map((workload, index) => {
+      const blocks = workloadSection(workload, report).blocks.filter(pick);
+      return markup`<div data-workload="${index}">${blocksOf(blocks, report)}</div>`;
+    });
+  // The first to show is the one that gives the charts the most to say.
+  const richness = ({ placings, liveBytes }: RankedWorkload): number =>
+    placings.filter(({ ranked }) => ranked).length * Math.log2(2 + (liveBytes?.peak ?? 0));
+  const first = workloads.indexOf(workloads.reduce((a, b) => (richness(b) > richness(a) ? b : a)));
+  const charts = [
+    chart('throughput', 'Throughput', 'Calls a second: the median, with its confidence interval.'),
+    chart(
+      'latency',
+      'Latency by percentile',
+      'The time that one call takes, on a log scale. Dashed lines are not ranked.',
+    ),
+    chart('rss', 'RSS over time', 'Resident memory against the bytes that are live. The gap is overhead.'),
+    chart('workload-tradeoff', 'Speed against memory', 'Up is faster, left is leaner.'),
+  ];
+  const body = [
+    markup`<div class="choice">${chooser('workload', 'workload', workloads, first)}${each(({ kind }) => kind === 'text')}</div>`,
+    markup`<div class="grid">${charts}</div>`,
+    card([each(({ kind }) => kind !== 'text'), blocksOf([workloadLegend(report)], report)]),
+    overviewSections(report).map(
+      ({ title, blocks }) =>
+        markup`<div class="card overview"><h3>${title}</h3>${blocksOf(blocks, report)}</div>`,
+    ),
+  ];
+  return { id: 'workloads', name: 'Workloads', heading: 'Workloads', body };
+}
+
+function scalingPart(report: Report): Part | undefined {
+  const blocks = allBlocks(scalingSections(report));
+  if (blocks.length === 0) return undefined;
+  const plot = chart('scaling', 'Throughput by thread count', 'Each thread churns blocks of its own.');
+  return {
+    id: 'threads',
+    name: 'Threads',
+    heading: 'Thread scaling',
+    body: sideBySide(card(blocksOf(blocks, report)), plot),
+  };
+}
+
+function heapMapFigures({ maps, workload }: HeapMaps, index: number, report: Report): Markup {
+  const figures = maps.map(({ allocator, map: { cells, residentPages, pageBytes, calls } }) => {
+    const live = Math.round(cells.reduce((sum, cell) => sum + cell, 0) / cells.length);
+    const label = labelOf(report, allocator);
+    return markup`<figure${belongsTo(report, allocator)}><figcaption title="After ${formatCount(calls)} calls">
+<b>${SWATCH}${label}</b><span class="dim">${formatBytes(residentPages * pageBytes)}, ${live}% live</span></figcaption>
+<canvas role="img" aria-label="The heap's pages under ${label}"></canvas></figure>`;
+  });
+  return markup`<div data-heap-map="${index}"><p class="dim">${workload.entry.summary}</p><div class="maps">${figures}</div></div>`;
+}
+
+function fragmentationPart(report: Report): Part | undefined {
+  const blocks = allBlocks(fragmentationSections(report));
+  if (blocks.length === 0) return undefined;
+  const all = heapMapsOf(report);
+  const maps = markup`<h3>The heap at its worst moment</h3>
+<p class="dim">Resident pages in address order, when RSS most exceeded live bytes. Area is memory, on one scale for all.</p>
+<div class="choice">${chooser(
+    'heap-map',
+    'case',
+    all.map(({ workload }) => workload),
+  )}
+<p class="key dim"><i class="hole"></i>nothing live<i class="ramp"></i>1% to 100% live</p></div>
+${all.map((one, index) => heapMapFigures(one, index, report))}`;
+  const body = [all.length > 0 && card(maps), card(blocksOf(blocks, report))];
+  return { id: 'fragmentation', name: 'Fragmentation', heading: 'Fragmentation', body };
+}
+
+export function partsOf(report: Report, data: PageData, strict: boolean): Part[] {
+  const simple = (id: string, name: string, sections: readonly Section[]): Part[] =>
+    sections.map(({ title, tone, blocks }) => ({
+      id,
+      name,
+      heading: title,
+      tone,
+      body: card(blocksOf(blocks, report)),
+    }));
+  const leads = report.gate ? [] : leadBlocks(report);
+  const remarks = remarkSections(report, strict)
+    .reverse()
+    .map(({ title, blocks }) => markup`<h3>${title}</h3>${blocksOf(blocks, report)}`);
+  return present<Part>(
+    gatePart(report, data),
+    leads.length && { id: 'best', name: 'Best', body: blocksOf(leads, report) },
+    ...simple('failures', 'Failures', failureSections(report, strict)),
+    summaryPart(report, data),
+    workloadsPart(report),
+    scalingPart(report),
+    fragmentationPart(report),
+    ...simple('security', 'Security', securitySections(report)),
+    remarks.length && { id: 'remarks', name: 'Remarks', heading: 'Remarks', body: card(remarks) },
+    ...simple('environment', 'Environment', environmentSections(report)),
+  );
+}
