@@ -78,7 +78,10 @@ export const rankedMetrics = (result: Result | undefined): Metrics | undefined =
 
 /** The allocator that ratios are to: `system`, or else the first of the native ones that finished the most. */
 export function referenceOf({ allocators, results }: Report): string {
-  const finished = groupBy(results.filter(rankedMetrics), ({ allocator }) => allocator);
+  const finished = groupBy(
+    results.filter((result) => rankedMetrics(result) ?? result.program),
+    ({ allocator }) => allocator,
+  );
   const merits = (entry: AllocatorEntry): number[] => [
     Number(finished.has(entry.name)),
     Number(entry.name === 'system'),

@@ -2,6 +2,7 @@ import { stringify } from 'csv-stringify/sync';
 import type { Change } from '../schema/gate.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { printable } from '../support/text.ts';
+import { COSTS, isExec } from './analysis/program.ts';
 import { rankWorkloads } from './analysis/ranking.ts';
 
 type Field = string | number | boolean | undefined;
@@ -29,6 +30,12 @@ function subjectFields({ allocators }: Report): Fields<Pick<Result, 'allocator' 
     case: (row) => row.case,
   };
 }
+
+const REMARK_FIELDS: Fields<Result> = {
+  message: ({ message }) => message,
+  notes: ({ notes }) => notes?.join('; '),
+  repeat: ({ repeat }) => repeat,
+};
 
 function resultFields(report: Report): Fields<Result> {
   const placings = new Map(
@@ -59,9 +66,7 @@ function resultFields(report: Report): Fields<Result> {
     idleRssBytes: ({ metrics }) => metrics?.rssBytes.idle,
     peakLiveBytes: ({ metrics }) => metrics?.liveBytes.peak,
     finalLiveBytes: ({ metrics }) => metrics?.liveBytes.final,
-    message: ({ message }) => message,
-    notes: ({ notes }) => notes?.join('; '),
-    repeat: ({ repeat }) => repeat,
+    ...REMARK_FIELDS,
   };
 }
 
@@ -79,9 +84,23 @@ const changeFields = (report: Report): Fields<Change> => ({
   message: ({ message }) => message,
 });
 
-/** One table: a gate's comparisons, or else the results. */
+function programFields(report: Report): Fields<Result> {
+  const costs = COSTS.flatMap((cost): [string, (result: Result) => Field][] => [
+    [cost, ({ program }) => program?.[cost].median],
+    [`${cost}Low`, ({ program }) => program?.[cost].interval?.low],
+    [`${cost}High`, ({ program }) => program?.[cost].interval?.high],
+  ]);
+  return {
+    ...subjectFields(report),
+    status: ({ status }) => status,
+    rounds: ({ program }) => program?.wallMs.rounds.length,
+    ...Object.fromEntries(costs),
+    ...REMARK_FIELDS,
+  };
+}
+
+/** One table: a gate's comparisons, a program's costs, or else the results. */
 export function renderCsv(report: Report): string {
-  return report.gate
-    ? toCsv(changeFields(report), report.gate.changes)
-    : toCsv(resultFields(report), report.results);
+  if (report.gate) return toCsv(changeFields(report), report.gate.changes);
+  return toCsv(isExec(report) ? programFields(report) : resultFields(report), report.results);
 }

@@ -1,10 +1,12 @@
 import type { Change } from '../schema/gate.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { formatBytes, formatLatency, formatRate } from '../support/units.ts';
+import { COSTS } from './analysis/program.ts';
 import { fails, groupBy, labelOf } from './analysis.ts';
 import { present } from './document.ts';
 import { attributes, type Markup, markup } from './markup.ts';
 import { describeChange } from './sections/gate.ts';
+import { COST_NAMES } from './sections/program.ts';
 
 interface Test {
   readonly allocator: string;
@@ -17,12 +19,15 @@ interface Test {
 }
 
 function resultTest(result: Result, report: Report, strict: boolean): Test {
-  const { allocator, suite, status, verdict, message, metrics, notes = [], repeat } = result;
+  const { allocator, suite, status, verdict, message, metrics, program, notes = [], repeat } = result;
   const figures = metrics && [
     `${formatRate(metrics.opsPerSec)} ops/s`,
     `p99 ${formatLatency(metrics.latencyNs.p99, report.environment.timer.resolutionNs)}`,
     `peak RSS ${formatBytes(metrics.rssBytes.peak)}`,
   ];
+  const costs =
+    program &&
+    COSTS.map((cost) => `${COST_NAMES[cost].name} ${COST_NAMES[cost].format(program[cost].median)}`);
   const remark = present(status !== 'pass' && status, verdict, message).join(': ');
   return {
     allocator,
@@ -31,7 +36,7 @@ function resultTest(result: Result, report: Report, strict: boolean): Test {
     outcome: fails(result, strict) ? 'failure' : status === 'skip' ? 'skipped' : undefined,
     type: status,
     message,
-    details: present(remark, figures?.join(', '), ...notes, repeat),
+    details: present(remark, (figures ?? costs)?.join(', '), ...notes, repeat),
   };
 }
 

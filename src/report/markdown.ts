@@ -1,6 +1,7 @@
 import type { Report } from '../schema/report.ts';
 import { printable } from '../support/text.ts';
 import { plural } from '../support/units.ts';
+import { rankPrograms } from './analysis/program.ts';
 import {
   type Block,
   type Cell,
@@ -16,6 +17,7 @@ import { fragmentationSections } from './sections/fragmentation.ts';
 import { gateSections, unchangedSections } from './sections/gate.ts';
 import { headlineOf, tallyOf } from './sections/headline.ts';
 import { failureSections, remarkSections } from './sections/problems.ts';
+import { programLeads, programTable } from './sections/program.ts';
 import { scalingSections } from './sections/scaling.ts';
 import { securitySections } from './sections/security.ts';
 import { leadBlocks, standingBlocks } from './sections/summary.ts';
@@ -130,7 +132,14 @@ export function renderMarkdown(report: Report, { strict = false } = {}): string 
   ];
   const answer = report.gate
     ? gateSections(report).flatMap(({ blocks }) => blocks)
-    : [...leadBlocks(report), ...standingBlocks(report)];
+    : [
+        ...rankPrograms(report).flatMap((ranked) => [
+          ...programLeads(ranked),
+          ...programTable(ranked, report),
+        ]),
+        ...leadBlocks(report),
+        ...standingBlocks(report),
+      ];
   return withinLimit([
     `## ${ICONS[tone]}heapbench: ${escaped(title)}`,
     ...noticesOf(report).map((notice) => `> ${ICONS.warn}${escaped(notice)}`),

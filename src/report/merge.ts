@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { type Gate, gateVerdict } from '../schema/gate.ts';
 import type { Merged } from '../schema/merged.ts';
+import { EXEC_SUITE } from '../schema/program.ts';
 import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { printable } from '../support/text.ts';
@@ -91,9 +92,10 @@ function mergeCases(parts: Parts): CaseEntry[] {
       return { suite, case: id.join('/'), summary: '' };
     }
     if (entries.length > 1) {
-      const hashOf = ({ cases }: Report): unknown =>
-        cases.find((one) => caseKey(one) === key)?.workload?.hash;
-      requireSame(parts, `the workload of ${key}`, hashOf);
+      const entryIn = ({ cases }: Report): CaseEntry | undefined => cases.find((one) => caseKey(one) === key);
+      requireSame(parts, `the workload of ${key}`, (report) => entryIn(report)?.workload?.hash);
+      if (entries[0].suite === EXEC_SUITE)
+        requireSame(parts, 'the command', (report) => entryIn(report)?.summary);
     }
     return entries.find(({ workload }) => workload) ?? entries[0];
   });

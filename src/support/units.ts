@@ -18,6 +18,7 @@ function scaled(value: number, step: number, units: readonly string[]): string {
 export const formatBytes = (bytes: number): string => scaled(bytes, 1024, ['B', 'KiB', 'MiB', 'GiB', 'TiB']);
 export const formatRate = (perSecond: number): string => scaled(perSecond, 1000, ['', 'k', 'M', 'G']);
 export const formatNs = (ns: number): string => scaled(ns, 1000, ['ns', 'µs', 'ms', 's']);
+export const formatMs = (ms: number): string => formatNs(ms * 1e6);
 export const formatCount = (count: number | bigint): string => count.toLocaleString('en-US');
 export const formatAddress = (address: bigint): string => `0x${address.toString(16)}`;
 export const formatRatio = (ratio: number): string =>

@@ -45,6 +45,8 @@ export interface Standings {
   /** How many workloads each measure is over. */
   readonly basis: Record<Measure, number>;
   readonly workloads: number;
+  /** Those that the reference did not finish, which are in no measure. */
+  readonly leftOut: number;
   /** Native allocators first; within a language, complete scores by speed, then the rest. */
   readonly rows: readonly Standing[];
 }
@@ -107,6 +109,21 @@ function scoreOf(
   return { value: (isSpeed(measure) ? Math.min : Math.max)(ofWhole, withParts), complete: false };
 }
 
+function workloadsByMeasure(all: readonly CaseResults[]): Record<Measure, readonly CaseResults[]> {
+  const preferring = (among: readonly CaseResults[], wanted: (workload: CaseResults) => boolean) =>
+    among.some(wanted) ? among.filter(wanted) : among;
+  const isSingle = (workload: CaseResults): boolean => !isThreaded(workload);
+  // A fragmentation case's time goes on page faults, and its ratios of hundreds would swamp the rest.
+  const timed = preferring(all, ({ entry }) => entry.suite !== 'fragmentation');
+  return {
+    speed: timed.filter(isSingle),
+    threadedSpeed: timed.filter(isThreaded),
+    // One-thread workloads are the ones that every allocator can run.
+    latency: preferring(timed, isSingle),
+    memory: preferring(all, isSingle),
+  };
+}
+
 export function standingsOf(report: Report): Standings {
   const reference = report.allocators.length > 1 ? referenceOf(report) : undefined;
   const workloads = workloadsOf(report);
@@ -115,11 +132,7 @@ export function standingsOf(report: Report): Standings {
       ? workload.results.some(({ status }) => status !== 'skip')
       : rankedMetrics(resultFor(reference, workload)),
   );
-  const threaded = usable.filter(isThreaded);
-  const single = usable.filter((workload) => !isThreaded(workload));
-  // One-thread workloads are the ones that every allocator can run.
-  const common = single.length ? single : threaded;
-  const among = { speed: single, threadedSpeed: threaded, latency: common, memory: common };
+  const among = workloadsByMeasure(usable);
   const byMeasure = <T>(value: (measure: Measure) => T): Record<Measure, T> =>
     Object.fromEntries(MEASURES.map((measure) => [measure, value(measure)])) as Record<Measure, T>;
 
@@ -140,7 +153,7 @@ export function standingsOf(report: Report): Standings {
     };
   });
   const merits = ({ javascript, scores, finishedWorkloads, attacks, failures }: Standing): number[] => {
-    const speed = single.length ? scores.speed : scores.threadedSpeed;
+    const speed = among.speed.length ? scores.speed : scores.threadedSpeed;
     const rank = speed?.complete ? [1, speed.value] : [0, finishedWorkloads];
     return [Number(!javascript), ...rank, -failures, attacks.withstood];
   };
@@ -148,6 +161,7 @@ export function standingsOf(report: Report): Standings {
     reference,
     basis: byMeasure((measure) => among[measure].length),
     workloads: workloads.length,
+    leftOut: workloads.length - usable.length,
     rows: rows.sort((a, b) => compareLists(merits(b), merits(a))),
   };
 }

@@ -3,6 +3,7 @@ import type { ChangeVerdict } from '../../schema/gate.ts';
 import type { Metrics, PageMap } from '../../schema/metrics.ts';
 import { caseKey, type Report } from '../../schema/report.ts';
 import { KiB } from '../../support/units.ts';
+import { COSTS, rankPrograms } from '../analysis/program.ts';
 import { type Placing, type RankedWorkload, rankWorkloads, scalingOf } from '../analysis/ranking.ts';
 import { standingsOf } from '../analysis/standings.ts';
 import { labelOf, playedOnOneThread, rankedMetrics, resultFor, wholeMetrics } from '../analysis.ts';
@@ -141,6 +142,22 @@ function gateData(report: Report): PageData['gate'] {
   };
 }
 
+const COST_UNITS = { wallMs: 'ms', cpuMs: 'ms', peakRssBytes: 'bytes', pageFaults: 'count' } as const;
+
+function costData(report: Report): PageData['costs'] {
+  const charts = rankPrograms(report).flatMap(({ finished }, index) =>
+    COSTS.map((cost) => {
+      const bars = finished.map(({ allocator, program: { [cost]: figure } }) => ({
+        allocator: indexOf(report, allocator),
+        value: figure.median,
+        interval: figure.interval,
+      }));
+      return [`${cost}-${index}`, { unit: COST_UNITS[cost], bars }] as const;
+    }),
+  );
+  return Object.fromEntries(charts);
+}
+
 export function pageDataOf(report: Report): PageData {
   return {
     allocators: coloursOf(report).map((colour, index) => ({
@@ -155,6 +172,7 @@ export function pageDataOf(report: Report): PageData {
     heapMaps: heapMapsOf(report).map(({ maps }) =>
       maps.map(({ map }) => ({ cells: map.cells, bytesPerCell: map.pageBytes * map.pagesPerCell })),
     ),
+    costs: costData(report),
     gate: gateData(report),
   };
 }

@@ -1,6 +1,8 @@
 /** The parts of the page, in the order that it shows them. The script finds each canvas by its `data-chart`. */
+
 import { caseKey, type Report } from '../../schema/report.ts';
 import { formatBytes, formatCount } from '../../support/units.ts';
+import { COSTS, rankPrograms } from '../analysis/program.ts';
 import { type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
 import { groupBy, labelOf } from '../analysis.ts';
 import { type Block, present, type Section, type Tone } from '../document.ts';
@@ -9,6 +11,7 @@ import { environmentSections } from '../sections/conditions.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections, unchangedSections } from '../sections/gate.ts';
 import { failureSections, remarkSections } from '../sections/problems.ts';
+import { COST_NAMES, programLeads, programTable } from '../sections/program.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
 import { leadBlocks, standingBlocks } from '../sections/summary.ts';
@@ -64,10 +67,25 @@ function gatePart(report: Report, data: PageData): Part | undefined {
   return { id: 'changes', name: 'Changes', body };
 }
 
+function programParts(report: Report): Part[] {
+  return rankPrograms(report).map((ranked, index) => {
+    const charts = COSTS.map((cost) => {
+      const title = COST_NAMES[cost].name.replace(/^./, (letter) => letter.toUpperCase());
+      return chart(`${cost}-${index}`, title, 'The median, with its confidence interval. Less is better.');
+    });
+    const body = [
+      blocksOf(programLeads(ranked), report),
+      card(blocksOf(programTable(ranked, report), report)),
+      ranked.finished.length > 1 && markup`<div class="grid">${charts}</div>`,
+    ];
+    return { id: `program-${index}`, name: ranked.entry.case, body };
+  });
+}
+
 function summaryPart(report: Report, data: PageData): Part | undefined {
   const standings = standingBlocks(report);
   if (standings.length === 0 || report.gate?.mode === 'paired') return undefined;
-  const hint = 'Up is faster, left is leaner. Only allocators that finished every workload.';
+  const hint = 'Up is faster, left is leaner. Ranked allocators only.';
   const body = sideBySide(
     card(blocksOf(standings, report)),
     data.tradeoff.length > 0 && chart('tradeoff', 'Speed against memory', hint),
@@ -83,9 +101,11 @@ function workloadsPart(report: Report): Part | undefined {
       const blocks = workloadSection(workload, report).blocks.filter(pick);
       return markup`<div data-workload="${index}">${blocksOf(blocks, report)}</div>`;
     });
-  // The first to show is the one that gives the charts the most to say.
-  const richness = ({ placings, liveBytes }: RankedWorkload): number =>
-    placings.filter(({ ranked }) => ranked).length * Math.log2(2 + (liveBytes?.peak ?? 0));
+  // The first to show has the most allocators and the largest heap. Fragmentation has a part of its own.
+  const richness = ({ entry, placings, liveBytes }: RankedWorkload): number =>
+    placings.filter(({ ranked }) => ranked).length *
+    Math.log2(2 + (liveBytes?.peak ?? 0)) *
+    (entry.suite === 'fragmentation' ? 0.5 : 1);
   const first = workloads.indexOf(workloads.reduce((a, b) => (richness(b) > richness(a) ? b : a)));
   const charts = [
     chart('throughput', 'Throughput', 'Calls a second: the median, with its confidence interval.'),
@@ -166,6 +186,7 @@ export function partsOf(report: Report, data: PageData, strict: boolean): Part[]
     gatePart(report, data),
     leads.length && { id: 'best', name: 'Best', body: blocksOf(leads, report) },
     ...simple('failures', 'Failures', failureSections(report, strict)),
+    ...programParts(report),
     summaryPart(report, data),
     workloadsPart(report),
     scalingPart(report),

@@ -1,8 +1,10 @@
 /** How and where a report was made. */
+
 import type { Environment } from '../../schema/environment.ts';
 import type { Merged } from '../../schema/merged.ts';
 import { caseKey, type Report } from '../../schema/report.ts';
 import { formatBytes, formatNs, plural } from '../../support/units.ts';
+import { isExec } from '../analysis/program.ts';
 import { groupBy, resultsByCase } from '../analysis.ts';
 import { list, present, type Section, table, words } from '../document.ts';
 import { allocatorRow, nativeFirst, someOf } from './phrases.ts';
@@ -65,8 +67,10 @@ export function noticeSections(report: Report): Section[] {
   return notices.length ? [{ title: 'Take care', tone: 'warn', blocks: list(notices) }] : [];
 }
 
-export function machineLine({ environment: { cpu, cores, libc, profile, seed } }: Report): string {
-  return `${cpu}, ${plural(cores, 'core')} · ${libc} · ${profile} profile · seed ${seed}`;
+export function machineLine(report: Report): string {
+  const { cpu, cores, libc, profile, seed } = report.environment;
+  const settings = !isExec(report) && `${profile} profile · seed ${seed}`;
+  return present(`${cpu}, ${plural(cores, 'core')}`, libc, settings).join(' · ');
 }
 
 export function environmentSections(report: Report): Section[] {
@@ -81,10 +85,10 @@ export function environmentSections(report: Report): Section[] {
         20,
       ),
     ],
-    ['profile', `${profile}, seed ${seed}`],
+    !isExec(report) && ['profile', `${profile}, seed ${seed}`],
     ...Object.entries(TRAITS).map(([trait, read]) => [trait, read(environment)]),
     ['memory', formatBytes(memoryBytes)],
-    [
+    !isExec(report) && [
       'timer',
       `${timer.name}, in steps of ${formatNs(timer.resolutionNs)}; its cost of ${formatNs(timer.overheadNs)} is subtracted`,
     ],

@@ -1,6 +1,7 @@
 import type { Report } from '../../schema/report.ts';
 import { formatCount, plural } from '../../support/units.ts';
-import { countStatuses, failuresOf } from '../analysis.ts';
+import { isExec } from '../analysis/program.ts';
+import { countStatuses, failuresOf, labelOf } from '../analysis.ts';
 import { present, type Section } from '../document.ts';
 import { gateHeadline } from './gate.ts';
 
@@ -9,7 +10,13 @@ export function headlineOf(report: Report, strict = false): Pick<Section, 'title
   const { gate, complete, allocators, cases } = report;
   if (gate) return gateHeadline(gate, complete);
   const failures = failuresOf(report, strict).length;
-  const scope = `${plural(allocators.length, 'allocator')}, ${plural(cases.length, 'case')}`;
+  const [only] = allocators;
+  const who =
+    only && allocators.length === 1 ? labelOf(report, only.name) : plural(allocators.length, 'allocator');
+  const scope =
+    isExec(report) && cases.length === 1
+      ? `${cases[0]?.case} under ${who}`
+      : `${who}, ${plural(cases.length, 'case')}`;
   const outcome = failures ? plural(failures, 'failure') : complete ? 'no failures' : 'incomplete';
   return { title: `${scope}: ${outcome}`, tone: failures ? 'bad' : complete ? 'good' : 'warn' };
 }

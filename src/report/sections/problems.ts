@@ -8,6 +8,7 @@ import { labelsOf, someOf } from './phrases.ts';
 /** Past this many kinds of failure in one allocator, the first few are the ones to fix. */
 const MOST_PROBLEMS = 12;
 const MOST_WARNINGS = 4;
+const MOST_LINES = 40;
 
 const casesOf = (results: readonly Result[], most: number): string =>
   someOf([...new Set(results.map(caseKey))], most);
@@ -18,7 +19,11 @@ function problemBlock([first, ...others]: Problem, report: Report): Block {
     status: { text: first.status, tone: 'bad' },
     title: `${labelOf(report, first.allocator)}: ${caseKey(first)}`,
     blocks: present<Block>(
-      first.message && text(first.message),
+      ...(first.message ?? '')
+        .split('\n')
+        .filter((line) => line.trim())
+        .slice(0, MOST_LINES)
+        .map((line) => text(line)),
       ...(first.notes ?? []).map(footnote),
       first.repeat && { kind: 'command', command: first.repeat },
       others.length && footnote(`The same in ${plural(others.length, 'other case')}: ${casesOf(others, 6)}`),

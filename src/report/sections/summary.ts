@@ -8,6 +8,7 @@ import {
   formatRatio,
   plural,
 } from '../../support/units.ts';
+import { isExec } from '../analysis/program.ts';
 import {
   isSpeed,
   LEAST_RSS_BYTES,
@@ -32,7 +33,7 @@ import {
   table,
   words,
 } from '../document.ts';
-import { captionFor, labelsOf, NOTHING, someOf } from './phrases.ts';
+import { captionFor, labelsOf, NOTHING, tiedWith } from './phrases.ts';
 
 const HEADINGS: Record<Measure, string> = {
   speed: '1-thread speed',
@@ -68,14 +69,14 @@ function leadFact(
     at === 'security'
       ? `withstood ${best.attacks.withstood} of ${plural(best.attacks.run, 'attack')}`
       : best.allocator === reference
-        ? 'the reference'
+        ? 'the reference for all ratios'
         : `${formatRatio(best.scores[at]?.value ?? 1)} the ${what[at]} of ${labelOf(report, reference)}`;
-  const others = tied.map(({ allocator }) => allocator);
+
   return {
     label: TITLES[at] + (best.javascript ? ' in JavaScript' : ''),
     value: best.allocator,
     allocator: best.allocator,
-    comment: present(figure, others.length && `tied with ${someOf(others, 3)}`).join('; '),
+    comment: present(figure, tiedWith(tied)).join('; '),
   };
 }
 
@@ -112,24 +113,24 @@ function rowCells(row: Standing, standings: Standings, leads: readonly Lead[], r
 }
 
 function legend(standings: Standings, hasLeads: boolean, report: Report): Block[] {
-  const { reference, basis, rows } = standings;
+  const { reference, basis, rows, leftOut } = standings;
   const scored = rows.flatMap(({ scores }) => MEASURES.flatMap((measure) => scores[measure] ?? []));
   const broken = rows.filter(({ failures }) => failures);
-  const left = standings.workloads - basis.speed - basis.threadedSpeed;
+
   const label = reference !== undefined && labelOf(report, reference);
   const over = present(
-    basis.speed && plural(basis.speed, 'one-thread workload'),
-    basis.threadedSpeed &&
-      (basis.speed
-        ? `${basis.threadedSpeed} for threaded speed`
-        : plural(basis.threadedSpeed, 'threaded workload')),
+    basis.speed && `${basis.speed} for 1-thread speed`,
+    basis.threadedSpeed && `${basis.threadedSpeed} for threaded speed`,
+    `${basis.latency} for p99`,
+    `${basis.memory} for RSS`,
   );
   const sentences = present(
-    scored.length && `Geometric means${label ? ` of ratios to ${label},` : ''} over ${over.join(', and ')}.`,
+    scored.length &&
+      `Geometric means${label ? ` of ratios to ${label},` : ''} over workloads: ${over.join(', ')}.`,
     scored.length && label && 'Higher is better for speed, lower for latency and RSS.',
-    label && left > 0 && `Left out: ${plural(left, 'workload')} that ${label} did not finish.`,
+    label && leftOut > 0 && `Left out: ${plural(leftOut, 'workload')} that ${label} did not finish.`,
     scored.some(({ complete }) => !complete) &&
-      '(In brackets): it did not finish them all, so it is not ranked; slow parts count only against it.',
+      'A figure in brackets is not ranked: the allocator did not finish them all.',
     hasLeads && broken.length && `Not named best, because of failures: ${labelsOf(report, broken)}.`,
   );
   return sentences.length ? [footnote(sentences.join(' '))] : [];
@@ -143,7 +144,7 @@ export function leadBlocks(report: Report): Block[] {
 }
 
 export function standingBlocks(report: Report): Block[] {
-  if (report.results.length === 0) return [];
+  if (report.results.length === 0 || isExec(report)) return [];
   const standings = standingsOf(report);
   const leads = leadsOf(standings);
   const columns = [

@@ -5,6 +5,7 @@ import { noticeSections } from '../sections/conditions.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections } from '../sections/gate.ts';
 import { failureSections, remarkSections } from '../sections/problems.ts';
+import { programSections } from '../sections/program.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
 import { summarySections } from '../sections/summary.ts';
@@ -84,6 +85,7 @@ function sectionsOf(report: Report, strict?: boolean): Section[] {
   const isRun = !gate || (gate.mode === 'saved' && gate.head.source === 'measured');
   if (!isRun) return [...gateSections(report), ...ending];
   return [
+    ...programSections(report),
     ...workloadSections(report),
     ...scalingSections(report),
     ...fragmentationSections(report),

@@ -37,22 +37,27 @@ export function axis<Type extends 'linear' | 'logarithmic'>(
 const range = (from: number, to: number): number[] =>
   Array.from({ length: Math.max(0, Math.min(100, to - from + 1)) }, (_, index) => from + index);
 
-/** Round values for a log axis: the coarsest pattern that gives it at least four. */
+const STEPS = {
+  2: [1, 1.5, 1.25, 1.75, 1.125],
+  10: [1, 2, 5, 3, 1.5, 7, 4, 1.2, 6, 8, 9, 2.5, 1.1, 3.5],
+};
+/** No two ticks are closer than this share of the axis. */
+const TICK_SPACING = 1 / 8;
+
+/** Round values for a log axis: the roundest go on first, and the others where there is still room. */
 export function logTicks(base: 2 | 10): (min: number, max: number) => number[] {
-  const patterns =
-    base === 2 ? [[1], [1, 1.5], [1, 1.25, 1.5, 1.75]] : [[1], [1, 2, 5], [1, 1.5, 2, 3, 5, 7]];
-  const even = [...patterns, range(0, base === 2 ? 15 : 35).map((step) => 1 + step / (base === 2 ? 16 : 4))];
   return (min, max) => {
     const powers = range(
       Math.floor(Math.log(min) / Math.log(base)),
       Math.ceil(Math.log(max) / Math.log(base)),
     );
-    const options = even.map((steps) =>
-      powers
-        .flatMap((power) => steps.map((step) => step * base ** power))
-        .filter((v) => v >= min && v <= max),
-    );
-    return options.find(({ length }) => length >= 4) ?? options.at(-1) ?? [];
+    const room = Math.log(max / min) * TICK_SPACING;
+    const ticks: number[] = [];
+    for (const value of STEPS[base].flatMap((step) => powers.map((power) => step * base ** power))) {
+      const isClear = ticks.every((tick) => Math.abs(Math.log(value / tick)) >= room);
+      if (value >= min && value <= max && isClear) ticks.push(value);
+    }
+    return ticks.sort((a, b) => a - b);
   };
 }
 

@@ -3,6 +3,7 @@ import {
   formatBytes,
   formatCount,
   formatLatency,
+  formatMs,
   formatPercent,
   formatRate,
   plural,
@@ -59,7 +60,7 @@ function bars(
       layout: { padding: { top: 18, right: 60 } },
       scales: {
         x: {
-          ...axis('linear', title, format),
+          ...axis('linear', title, format, format === formatBytes ? byteTicks : undefined),
           suggestedMin: Math.min(least, reach),
           suggestedMax: Math.max(most, reach),
         },
@@ -82,6 +83,10 @@ const allocatorRows = (view: View, all: readonly Bar[]): Row[] =>
 export function throughput(view: View, { throughput: all, floorOpsPerSec: floor }: WorkloadData): Drawing {
   const mark = floor ? { value: floor, label: `floor: ${formatRate(floor)} with no allocator` } : undefined;
   return bars(allocatorRows(view, all), formatRate, 'ops/s', mark);
+}
+
+export function cost(view: View, { unit, bars: all }: PageData['costs'][string]): Drawing {
+  return bars(allocatorRows(view, all), { ms: formatMs, bytes: formatBytes, count: formatRate }[unit], '');
 }
 
 export function changes({ threshold, changes: all }: NonNullable<PageData['gate']>): Drawing {
@@ -151,7 +156,7 @@ export function latency(view: View, workload: WorkloadData): Drawing {
   const nameOf = (nines: number): string => `p${Number((100 - 100 / 10 ** nines).toFixed(4))}`;
   const lines = workload.latency.map((line) => ({
     ...line,
-    points: line.points.map(({ x, y }) => ({ x: ninesOf(x), y: Math.max(y, resolutionNs / 2) })),
+    points: line.points.map(({ x, y }) => ({ x: ninesOf(x), y: y < resolutionNs ? resolutionNs / 2 : y })),
   }));
   const format = (ns: number): string => formatLatency(ns, resolutionNs);
   const timeTicks = (min: number, max: number): number[] => [

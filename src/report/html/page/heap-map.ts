@@ -14,18 +14,15 @@ function drawMap(canvas: HTMLCanvasElement, { cells, bytesPerCell }: HeapMapData
   const side = width / columns;
   canvas.width = width;
   canvas.height = Math.ceil(Math.ceil(cells.length / columns) * side);
-  const [hole, sparse, full] = ['hole', 'sparse', 'full'].map(themed);
-  const gap = side >= 5 ? 1 : 0;
+  const [hole = '', sparse, half, full] = ['hole', 'sparse', 'half', 'full'].map(themed);
+  const shade = (percent: number): string =>
+    `color-mix(in oklab, ${percent < 50 ? sparse : full} ${Math.abs(2 * percent - 100)}%, ${half})`;
+
   const edge = (index: number): number => Math.round(index * side);
   cells.forEach((percent, index) => {
     const [column, row] = [index % columns, Math.floor(index / columns)];
-    pen.fillStyle = percent ? `color-mix(in oklab, ${full} ${percent}%, ${sparse})` : `${hole}`;
-    pen.fillRect(
-      edge(column),
-      edge(row),
-      edge(column + 1) - edge(column) - gap,
-      edge(row + 1) - edge(row) - gap,
-    );
+    pen.fillStyle = percent ? shade(percent) : hole;
+    pen.fillRect(edge(column), edge(row), edge(column + 1) - edge(column), edge(row + 1) - edge(row));
   });
   canvas.onpointermove = ({ offsetX, offsetY }) => {
     const at = (offset: number): number => Math.floor((offset * devicePixelRatio) / side);

@@ -12,7 +12,7 @@ import {
   ScatterController,
   Tooltip,
 } from 'chart.js';
-import { changes, type Drawing, latency, rss, scaling, throughput, tradeoff } from './charts.ts';
+import { changes, cost, type Drawing, latency, rss, scaling, throughput, tradeoff } from './charts.ts';
 import { drawHeapMaps } from './heap-map.ts';
 import type { PageData } from './model.ts';
 import { themed, View } from './view.ts';
@@ -37,6 +37,7 @@ function drawings(): Record<string, Drawing | undefined> {
   const { data } = view;
   const workload = data.workloads[applyChoice('workload')];
   return {
+    ...Object.fromEntries(Object.entries(data.costs).map(([name, figures]) => [name, cost(view, figures)])),
     changes: data.gate && changes(data.gate),
     tradeoff: tradeoff(view, data.tradeoff, true),
     throughput: workload && throughput(view, workload),

@@ -55,5 +55,9 @@ export interface PageData {
   readonly scaling: readonly Line[];
   /** By case, then in the order of the page's canvases. */
   readonly heapMaps: readonly (readonly HeapMapData[])[];
+  /** For each of a real program's figures, by the name of its chart. */
+  readonly costs: Readonly<
+    Record<string, { readonly unit: 'ms' | 'bytes' | 'count'; readonly bars: readonly Bar[] }>
+  >;
   readonly gate?: { readonly threshold: number; readonly changes: readonly ChangeData[] };
 }
