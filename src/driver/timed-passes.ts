@@ -1,10 +1,11 @@
-import { Bench } from 'tinybench';
+import { Bench, type Task } from 'tinybench';
 import type { Plugin } from '../plugins/plugin.ts';
 import type { Played, Runner } from '../runner/runner.ts';
 import type { TapeFile } from '../runner/tape-file.ts';
 import type { LatencyDistribution } from '../stats/latency.ts';
 import { CALL_KINDS } from '../tape/format.ts';
 import type { Session } from './session.ts';
+import type { TakeTurn } from './turns.ts';
 
 export interface RoundOptions {
   readonly budgetMs: number;
@@ -14,6 +15,7 @@ export interface RoundOptions {
   readonly repeats: number;
   /** Where to add the latencies of one more play, on the warm heap. */
   readonly latencies?: LatencyDistribution;
+  readonly takeTurn?: TakeTurn;
 }
 
 export interface Round {
@@ -43,10 +45,18 @@ class OutOfBudget extends Error {
   }
 }
 
-async function sampleThroughput(
+/** Warms the heap, and gives the function that then samples it. */
+async function warmUp(
   runner: Runner,
   { budgetMs, sampleMs, repeats }: RoundOptions,
-): Promise<Round> {
+): Promise<() => Promise<Round>> {
+  let calls = 0;
+  const play = async (): Promise<{ overriddenDuration: number }> => {
+    const played = await runner.play('throughput', { budgetMs, repeats });
+    if (!played.complete) throw new OutOfBudget(played);
+    calls = played.calls;
+    return { overriddenDuration: played.elapsedNs / 1e6 };
+  };
   const bench = new Bench({
     time: sampleMs,
     iterations: 1,
@@ -54,25 +64,13 @@ async function sampleThroughput(
     warmupIterations: 1,
     throws: true,
   });
-  let calls = 0;
-  bench.add(
-    'play',
-    async () => {
-      const played = await runner.play('throughput', { budgetMs, repeats });
-      if (!played.complete) throw new OutOfBudget(played);
-      calls = played.calls;
-      return { overriddenDuration: played.elapsedNs / 1e6 };
-    },
-    { async: true },
-  );
-  try {
-    const result = (await bench.run())[0]?.result;
-    if (result?.state !== 'completed') throw new Error(`sampling ended as "${result?.state}"`);
+  const [task] = bench.add('play', play, { async: true }).tasks as [Task];
+  await task.warmup();
+  return async () => {
+    const { result } = await task.run();
+    if (result.state !== 'completed') throw new Error(`sampling ended as "${result.state}"`);
     return { opsPerSec: (calls * 1000) / result.latency.p50, complete: true, calls: calls / repeats };
-  } catch (error) {
-    if (!(error instanceof OutOfBudget)) throw error;
-    return { opsPerSec: rateOf(error.played), complete: false, calls: error.played.calls };
-  }
+  };
 }
 
 async function timeEachCall(
@@ -91,20 +89,31 @@ async function timeEachCall(
   return complete;
 }
 
-/** One fresh process: the unit of sampling. Nothing else may run meanwhile. */
+/** One fresh process: the unit of sampling. Nothing else may run meanwhile or, given `takeTurn`, during its turn. */
 export function measureRound(
   plugin: Plugin,
   tapeFile: TapeFile,
   session: Session,
   options: RoundOptions,
 ): Promise<Round> {
+  const { budgetMs, repeats, latencies, takeTurn = (timed) => timed() } = options;
   return session.withRunner(plugin, { tapeFile }, async (runner) => {
-    const round = await sampleThroughput(runner, options);
-    if (!round.complete || !options.latencies) return round;
-    return {
-      ...round,
-      complete: await timeEachCall(runner, options.budgetMs, options.repeats, options.latencies),
-    };
+    try {
+      const sample = await warmUp(runner, options);
+      // While it waits, an allocator's background threads must not take time from another's turn.
+      runner.process.freeze();
+      return await takeTurn(() =>
+        runner.process.thawed(async () => {
+          const round = await sample();
+          return latencies
+            ? { ...round, complete: await timeEachCall(runner, budgetMs, repeats, latencies) }
+            : round;
+        }),
+      );
+    } catch (error) {
+      if (!(error instanceof OutOfBudget)) throw error;
+      return { opsPerSec: rateOf(error.played), complete: false, calls: error.played.calls };
+    }
   });
 }
 

@@ -10,6 +10,7 @@ import { type Outcome, outcomeOf } from './outcome.ts';
 import type { Session } from './session.ts';
 import type { Variant, WorkloadTapes } from './tapes.ts';
 import { measurePart, measureRound, type Round, repeatsFor } from './timed-passes.ts';
+import type { TakeTurn } from './turns.ts';
 
 /** Once an allocator is known to be slow, its other passes get this share of the budget: enough for a figure. */
 const SLOW_SHARE = 1 / 16;
@@ -21,8 +22,8 @@ const CHECK_ONLY_BUDGETS = 4;
 /** One allocator on one workload, taken through the passes. It stops at the first thing that goes wrong. */
 export class Trial {
   readonly allocator: LoadedAllocator;
-  readonly rounds: Round[] = [];
-  /** Wall time that the rounds have cost. */
+  rounds: Round[] = [];
+  /** Wall time that the rounds have cost, less waiting for turns. */
   roundsMs = 0;
   private readonly workload: Workload;
   private readonly tapes: WorkloadTapes;
@@ -52,6 +53,10 @@ export class Trial {
   /** Whether another round would add anything. */
   get canGoOn(): boolean {
     return !this.ending && !this.workload.checkOnly && !(this.slowMessage && this.rounds.length > 0);
+  }
+
+  get peakRssBytes(): number {
+    return this.memory?.rssBytes.peak ?? 0;
   }
 
   check(): Promise<void> {
@@ -85,31 +90,29 @@ export class Trial {
     });
   }
 
-  /** Nothing else may run meanwhile. */
-  measureRound(withLatency: boolean): Promise<void> {
+  /** Nothing else may run meanwhile or, given `takeTurn`, during its turn. */
+  measureRound(withLatency: boolean, takeTurn: TakeTurn = (timed) => timed()): Promise<void> {
     return this.step(async ({ file }, budgetMs) => {
       const { session, allocator } = this;
-      const startMs = performance.now();
-      if (!this.slowMessage) {
-        const round = await measureRound(allocator.plugin, file, session, {
-          budgetMs: budgetMs * LATER_BUDGETS,
-          sampleMs: session.profile.sampleMs,
-          repeats: repeatsFor(file.tape.calls, this.checked?.elapsedNs ?? 0, budgetMs),
-          latencies: withLatency ? this.latencies : undefined,
-        });
-        this.rounds.push(round);
-        if (!round.complete) this.markSlow('timed', round.calls, budgetMs * LATER_BUDGETS);
-      }
       if (this.slowMessage) {
         this.latencies = new LatencyDistribution(this.resolutionNs);
         const options = { budgetMs: budgetMs * SLOW_SHARE, latencies: this.latencies };
-        this.rounds.splice(
-          0,
-          this.rounds.length,
-          await measurePart(allocator.plugin, file, session, options),
-        );
+        this.rounds = [await takeTurn(() => measurePart(allocator.plugin, file, session, options))];
+        return;
       }
-      this.roundsMs += performance.now() - startMs;
+      const round = await measureRound(allocator.plugin, file, session, {
+        budgetMs: budgetMs * LATER_BUDGETS,
+        sampleMs: session.profile.sampleMs,
+        repeats: repeatsFor(file.tape.calls, this.checked?.elapsedNs ?? 0, budgetMs),
+        latencies: withLatency ? this.latencies : undefined,
+        takeTurn: this.chargingFor(takeTurn),
+      });
+      if (round.complete) this.rounds.push(round);
+      else {
+        // Its next round will be the part that fits, like any slow allocator's.
+        this.rounds = [];
+        this.markSlow('timed', round.calls, budgetMs * LATER_BUDGETS);
+      }
     });
   }
 
@@ -132,6 +135,19 @@ export class Trial {
       message: message && `${message}; the figures are for a first part only`,
       notes: this.notes(),
       metrics,
+    };
+  }
+
+  private chargingFor(takeTurn: TakeTurn): TakeTurn {
+    const startMs = performance.now();
+    return (timed) => {
+      this.roundsMs += performance.now() - startMs;
+      return takeTurn(() => {
+        const turnMs = performance.now();
+        return timed().finally(() => {
+          this.roundsMs += performance.now() - turnMs;
+        });
+      });
     };
   }
 

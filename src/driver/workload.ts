@@ -5,11 +5,12 @@ import { median } from '../stats/summary.ts';
 import { Random } from '../support/random.ts';
 import type { LoadedAllocator } from './allocator.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';
-import type { Session } from './session.ts';
+import { type Session, usableMemoryBytes } from './session.ts';
 import { settleAll } from './settle.ts';
 import { WorkloadTapes } from './tapes.ts';
 import { measureRound, repeatsFor } from './timed-passes.ts';
 import { Trial } from './trial.ts';
+import { type TakeTurn, takeTurns } from './turns.ts';
 
 export interface WorkloadResults {
   readonly facts: CaseEntry['workload'];
@@ -19,6 +20,7 @@ export interface WorkloadResults {
 
 /** The fewest that give an interval. An allocator gets that many times the allowance in which to reach them. */
 const FEWEST_ROUNDS = 3;
+const GROUP_SHARE_OF_MEMORY = 1 / 8;
 
 /** The check and memory passes, which may share the machine. An idle spell gives up its place in the pool. */
 export async function runUntimed(trial: Trial, session: Session): Promise<void> {
@@ -33,11 +35,16 @@ export async function runUntimed(trial: Trial, session: Session): Promise<void> 
   await whole;
 }
 
-export async function floorRound({ whole: { file } }: WorkloadTapes, session: Session): Promise<number[]> {
+export async function floorRound(
+  { whole: { file } }: WorkloadTapes,
+  session: Session,
+  takeTurn: TakeTurn,
+): Promise<number[]> {
   const options = {
     budgetMs: session.budgetMs(file.tape),
     sampleMs: 0,
     repeats: repeatsFor(file.tape.calls, 0, 1),
+    takeTurn,
   };
   try {
     return [(await measureRound(FLOOR, file, session, options)).opsPerSec];
@@ -46,6 +53,21 @@ export async function floorRound({ whole: { file } }: WorkloadTapes, session: Se
     outcomeOf(error);
     return [];
   }
+}
+
+/** Splits a round, in its order, into groups whose heaps can all be resident at once. */
+function groupsOf(trials: readonly Trial[]): Trial[][] {
+  const groups: Trial[][] = [];
+  let roomBytes = -1;
+  for (const trial of trials) {
+    if (trial.peakRssBytes > roomBytes) {
+      groups.push([]);
+      roomBytes = usableMemoryBytes() * GROUP_SHARE_OF_MEMORY;
+    }
+    groups.at(-1)?.push(trial);
+    roomBytes -= trial.peakRssBytes;
+  }
+  return groups;
 }
 
 /** Rounds are interleaved in shuffled order, so that the machine's drift falls on every allocator alike. */
@@ -57,13 +79,22 @@ async function runTimed(
   const { rounds, latencyRounds, roundsAllowanceMs } = session.profile;
   const order = new Random(session.seed, 'rounds');
   const floorRates: number[] = [];
-  for (let round = 0; round < rounds; round++) {
+  const floorJob = async (take: TakeTurn): Promise<void> =>
+    void floorRates.push(...(await floorRound(tapes, session, take)));
+  for (let round = 0; ; round++) {
     const allowanceMs = roundsAllowanceMs * (round < FEWEST_ROUNDS ? FEWEST_ROUNDS : 1);
-    const due = trials.filter((trial) => trial.canGoOn && trial.roundsMs < allowanceMs);
-    if (due.length > 0 && round < FEWEST_ROUNDS) floorRates.push(...(await floorRound(tapes, session)));
-    for (const trial of order.shuffled(due)) await trial.measureRound(round < latencyRounds);
+    const isDue = (trial: Trial): boolean =>
+      trial.rounds.length === 0 || (round < rounds && trial.roundsMs < allowanceMs);
+    const groups = groupsOf(order.shuffled(trials.filter((trial) => trial.canGoOn && isDue(trial))));
+    if (groups.length === 0) return floorRates.length ? median(floorRates) : undefined;
+    for (const group of groups) {
+      const jobs = group.map((trial) => (take: TakeTurn) => trial.measureRound(round < latencyRounds, take));
+      await takeTurns(
+        group === groups[0] && round < FEWEST_ROUNDS ? [...jobs, floorJob] : jobs,
+        session.pool,
+      );
+    }
   }
-  return floorRates.length ? median(floorRates) : undefined;
 }
 
 /** Takes every allocator through one workload. Unless it is check-only, nothing else may run meanwhile. */

@@ -20,8 +20,8 @@ export interface Child {
   readonly outputs: readonly Readable[];
   /** An error if it was lost through no fault of its own. */
   readonly ended: Promise<Ending | Error>;
-  /** Ends it and whatever it has started. */
-  kill(): void;
+  /** Signals it and whatever it has started. */
+  kill(signal: NodeJS.Signals): void;
 }
 
 /** From what `wait` gave: a signal's number, or else 0 and an exit code. */
@@ -55,7 +55,7 @@ export function spawnDirectly(
           end(signal ? { kind: 'signal', signal } : { kind: 'exit', code: code ?? 0 }),
         );
       }),
-      kill: () => killGroup(child),
+      kill: (signal) => killGroup(child, signal),
     });
   });
 }

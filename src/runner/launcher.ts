@@ -67,16 +67,16 @@ class Launcher {
           return reject(new InputError(`cannot start ${command}: ${pid.message}`));
         }
         const ended = new Promise<Ending | Error>((end) => this.running.set(pid, end));
-        const kill = (): void => this.kill(pid);
+        const kill = (signal: NodeJS.Signals): void => this.kill(pid, signal);
         void streams.then(([channel, output]) => resolve({ pid, channel, outputs: [output], ended, kill }));
       });
       this.holdWhileBusy();
     });
   }
 
-  private kill(pid: number): void {
+  private kill(pid: number, signal: NodeJS.Signals): void {
     try {
-      if (this.running.has(pid)) process.kill(-pid, 'SIGKILL');
+      if (this.running.has(pid)) process.kill(-pid, signal);
     } catch {
       // It has ended, and the launcher is about to say so.
     }

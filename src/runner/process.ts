@@ -56,8 +56,8 @@ export class RunnerProcess {
       .pause()
       .on('data', (chunk: Buffer) => this.receive(reader.push(chunk)));
     for (const stream of child.outputs) stream.on('data', (chunk: Buffer) => this.hear(chunk)).resume();
-    options.signal?.addEventListener('abort', child.kill);
-    if (options.signal?.aborted) child.kill();
+    options.signal?.addEventListener('abort', this.kill);
+    if (options.signal?.aborted) this.kill();
     this.gone = this.awaitEnd();
   }
 
@@ -99,19 +99,32 @@ export class RunnerProcess {
     return answer.finally(unwatch);
   }
 
+  /** Stops all of its threads, between requests. */
+  freeze(): void {
+    this.child.kill('SIGSTOP');
+  }
+
+  /** Lets a frozen process run for the length of `work`. */
+  thawed<T>(work: () => Promise<T>): Promise<T> {
+    this.child.kill('SIGCONT');
+    return work().finally(() => this.freeze());
+  }
+
   /** Returns once the process has gone, so that tearing it down can't disturb the next timing. */
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    this.child.kill();
+    this.kill();
     await this.gone;
-    this.options.signal?.removeEventListener('abort', this.child.kill);
+    this.options.signal?.removeEventListener('abort', this.kill);
     this.status.close();
   }
 
+  private readonly kill = (): void => this.child.kill('SIGKILL');
+
   private readonly force = (ending: Ending): void => {
     this.forcedEnding ??= ending;
-    this.child.kill();
+    this.kill();
   };
 
   private hear(chunk: Buffer): void {

@@ -3,17 +3,19 @@ import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process'
 const running = new Set<ChildProcess>();
 
 /** Kills a child from `spawnGroup` and everything that it started. */
-export function killGroup(child: ChildProcess): void {
+export function killGroup(child: ChildProcess, signal: NodeJS.Signals = 'SIGKILL'): void {
   if (child.pid === undefined || !running.has(child)) return;
   try {
-    process.kill(-child.pid, 'SIGKILL');
+    process.kill(-child.pid, signal);
   } catch {
     // The group has gone already, or the child shares ours for the sake of the terminal.
-    child.kill('SIGKILL');
+    child.kill(signal);
   }
 }
 
-process.on('exit', () => running.forEach(killGroup));
+process.on('exit', () => {
+  for (const child of running) killGroup(child);
+});
 
 /** Starts a child in a process group of its own, which outlives neither the child nor this process. */
 export function spawnGroup(command: string, args: readonly string[], options: SpawnOptions): ChildProcess {
