@@ -1,6 +1,7 @@
 /** The harness measured against its own targets. Run it on an idle machine. It exits 1 if a target is missed. */
 import { didYouMean } from '../src/support/suggest.ts';
 import { designs } from './designs.ts';
+import { gate } from './gate.ts';
 import { knownAnswers } from './known-answers.ts';
 import { overhead } from './overhead.ts';
 import { recording } from './recording.ts';
@@ -16,6 +17,7 @@ const benchmarks: readonly Benchmark[] = [
   recording,
   traceImport,
   designs,
+  gate,
 ];
 
 const names = benchmarks.map(({ name }) => name);

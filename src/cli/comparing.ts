@@ -1,8 +1,12 @@
 /** The flags that `gate` and `run --baseline` share. */
 import { type Command, InvalidArgumentError } from 'commander';
+import type { Project } from '../config/load.ts';
+import type { SavedGateOptions } from '../gate/against-saved.ts';
 import { DEFAULT_REFERENCE } from '../gate/saved.ts';
-import { type Thresholds, thresholdsSchema } from '../schema/gate.ts';
+import { thresholdsSchema } from '../schema/gate.ts';
 import { formatBytes } from '../support/units.ts';
+import type { OutputFlags } from './outputs.ts';
+import { type SelectionFlags, selectionOf } from './selection.ts';
 import { parseBytes } from './values.ts';
 
 export interface ComparingFlags {
@@ -13,6 +17,15 @@ export interface ComparingFlags {
   readonly rssFloor?: number;
   readonly reference?: string;
 }
+
+export const COMPARING_FLAGS = [
+  'threshold',
+  'latencyThreshold',
+  'latencyFloor',
+  'rssThreshold',
+  'rssFloor',
+  'reference',
+] as const satisfies readonly (keyof ComparingFlags)[];
 
 const MAX_GROWTH_PERCENT = 100_000;
 
@@ -74,12 +87,22 @@ export function addComparingOptions(command: Command): Command {
     );
 }
 
-/** Flags win over `configured`, which wins over the defaults. */
-export const thresholdsOf = (flags: ComparingFlags, configured: Partial<Thresholds> = {}): Thresholds =>
-  thresholdsSchema.parse({
+/** A threshold's flag wins over the config file's. */
+export function comparingOf(
+  flags: ComparingFlags & SelectionFlags & OutputFlags,
+  { thresholds: configured }: Project,
+): Omit<SavedGateOptions, 'sides'> {
+  const thresholds = {
     throughputPercent: flags.threshold ?? configured.throughputPercent,
     latencyPercent: flags.latencyThreshold ?? configured.latencyPercent,
     latencyFloorNs: flags.latencyFloor ?? configured.latencyFloorNs,
     rssPercent: flags.rssThreshold ?? configured.rssPercent,
     rssFloorBytes: flags.rssFloor ?? configured.rssFloorBytes,
-  });
+  };
+  return {
+    thresholds,
+    strict: flags.strict ?? false,
+    selection: selectionOf(flags),
+    reference: flags.reference,
+  };
+}

@@ -1,13 +1,15 @@
 import type { Command } from 'commander';
+import { loadProject, type Project } from '../config/load.ts';
+import { preparePlan } from '../config/plan.ts';
 import type { Plan } from '../driver/run.ts';
 import { selectCases } from '../driver/select.ts';
 import { takeShard } from '../driver/shard.ts';
-import { gateAgainstSaved, gateReports } from '../gate/against-saved.ts';
+import { gateAgainstSaved, gateReports, type SavedGateOptions } from '../gate/against-saved.ts';
 import { opposite, type Pair, pairOf, SIDES, type Side, together } from '../gate/pair.ts';
 import { gatePair, type PairedPlan } from '../gate/paired.ts';
 import { requireSomethingCompared } from '../gate/saved.ts';
-import { selectCasesLike } from '../gate/scope.ts';
-import { isReportPath, namedApart, pluginAtRef, type Resolve } from '../gate/sides.ts';
+import { selectionLike } from '../gate/scope.ts';
+import { isReportPath, namedApart, pluginAtRef } from '../gate/sides.ts';
 import type { Plugin } from '../plugins/plugin.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
 import { hasFailed } from '../report/analysis.ts';
@@ -17,7 +19,8 @@ import type { GateSide } from '../schema/gate.ts';
 import type { Report } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { requireLinux } from '../support/platform.ts';
-import { addComparingOptions, type ComparingFlags, thresholdsOf } from './comparing.ts';
+import { addComparingOptions, type ComparingFlags, comparingOf } from './comparing.ts';
+import { type ConfigFlag, configOption, configWords } from './config-option.ts';
 import { handleInterrupts, type Interrupts } from './interrupt.ts';
 import { addOutputOptions, checkOutputs, emitReport, type OutputFlags } from './outputs.ts';
 import { showProgress } from './progress.ts';
@@ -26,13 +29,14 @@ import { secondsAsMs } from './values.ts';
 
 type GateFlags = SelectionFlags &
   OutputFlags &
+  ConfigFlag &
   ComparingFlags & { readonly baseRef?: string; readonly time?: number };
 
 /** One `heapbench gate`, as it was asked for. */
 interface Request {
   readonly sides: Pair<GateSide>;
   readonly flags: GateFlags;
-  readonly resolve: Resolve;
+  readonly project: Project;
   readonly interrupts: Interrupts;
 }
 
@@ -48,12 +52,9 @@ function sidesOf([first, second]: readonly [string, string?], baseRef: string | 
   return { base: { label: baseRef, source: 'measured' }, head: named(first) };
 }
 
-const optionsOf = ({ sides, flags }: Request) => ({
+const optionsOf = ({ sides, flags, project }: Request): SavedGateOptions => ({
   sides,
-  thresholds: thresholdsOf(flags),
-  strict: flags.strict ?? false,
-  selection: selectionOf(flags),
-  reference: flags.reference,
+  ...comparingOf(flags, project),
 });
 
 /** Gives `work` its settings and a progress bar, once it is sure that no output would replace an allocator's source. */
@@ -69,7 +70,7 @@ async function measuring(
   await buildRunner();
   interrupts.beginWork();
   const progress = showProgress();
-  const repeatFlags = flags.strict ? ['--strict'] : [];
+  const repeatFlags = [...configWords(flags), ...(flags.strict ? ['--strict'] : [])];
   return work({
     ...settingsOf(flags),
     repeatFlags,
@@ -81,20 +82,20 @@ async function measuring(
 async function resolveBoth({
   sides,
   flags,
-  resolve,
+  project: { named },
 }: Request): Promise<Pick<PairedPlan, 'sides' | 'plugins'>> {
-  if (flags.baseRef === undefined)
-    return { sides, plugins: namedApart(await together((side) => resolve(sides[side].label))) };
-  const head = await resolve(sides.head.label);
-  const { plugin: base, commit } = await pluginAtRef(head, flags.baseRef, resolve);
+  const resolve = (side: Side): Promise<Plugin> => resolvePlugin(sides[side].label, { named });
+  if (flags.baseRef === undefined) return { sides, plugins: namedApart(await together(resolve)) };
+  const head = await resolve('head');
+  const { plugin: base, commit } = await pluginAtRef(head, flags.baseRef, named);
   return { sides: { ...sides, base: { ...sides.base, commit } }, plugins: namedApart({ base, head }) };
 }
 
 async function gateAllocators(request: Request): Promise<Report> {
-  const { flags } = request;
+  const { flags, project } = request;
   if (flags.reference !== undefined)
     throw new InputError('--reference is for a saved report; two allocators are compared with each other');
-  const share = takeShard(await selectCases(selectionOf(flags)), flags.shard);
+  const share = takeShard(await selectCases(selectionOf(flags), project.suites), flags.shard);
   const both = await resolveBoth(request);
   return measuring(request, Object.values(both.plugins), (plan) =>
     gatePair({ ...plan, ...optionsOf(request), ...share, ...both, extraMs: flags.time }),
@@ -102,12 +103,24 @@ async function gateAllocators(request: Request): Promise<Report> {
 }
 
 async function gateOneSaved(request: Request, savedSide: Side): Promise<Report> {
-  const { sides, flags, resolve } = request;
+  const { sides, flags, project } = request;
   const saved = readReport(sides[savedSide].label);
-  const share = takeShard(await selectCasesLike(saved, selectionOf(flags)), flags.shard);
-  const plugins = [await resolve(sides[opposite(savedSide)].label)];
-  return measuring(request, plugins, (plan) =>
-    gateAgainstSaved({ ...plan, ...optionsOf(request), ...share, plugins, saved, savedSide, resolve }),
+  const selection = selectionLike(saved, selectionOf(flags));
+  const prepared = await preparePlan(
+    { ...selection, allocators: [sides[opposite(savedSide)].label] },
+    project,
+  );
+  return measuring(request, prepared.plugins, (plan) =>
+    gateAgainstSaved({
+      ...plan,
+      ...prepared,
+      ...optionsOf(request),
+      selection,
+      saved,
+      savedSide,
+      named: project.named,
+      shardChoice: flags.shard,
+    }),
   );
 }
 
@@ -129,7 +142,7 @@ async function gate(first: string, second: string | undefined, flags: GateFlags)
   const request: Request = {
     sides,
     flags,
-    resolve: (spec) => resolvePlugin(spec),
+    project: await loadProject(flags.config),
     interrupts: handleInterrupts(),
   };
   checkOutputs(flags, [...(flags.trace ?? []), ...savedSides.map((side) => sides[side].label)]);
@@ -150,6 +163,7 @@ export function registerGate(program: Command): void {
     .usage('[options] BASE HEAD\n       heapbench gate [options] --base-ref REF HEAD')
     .argument('<base>', "an allocator's SPEC, or a saved report")
     .argument('[head]', 'the same, for the new version')
+    .addOption(configOption())
     .optionsGroup('Comparing:')
     .option('--base-ref <REF>', "build the base from HEAD's path as it is at this git ref")
     .option(

@@ -1,5 +1,6 @@
 /** Parsers for the values of flags. */
 import { InvalidArgumentError } from 'commander';
+import { MAX_THREADS } from '../../suites/stress/threads.ts';
 import { GiB, KiB, MiB } from '../support/units.ts';
 
 export const collect = (value: string, earlier: readonly string[] = []): string[] => [...earlier, value];
@@ -36,8 +37,6 @@ export function memoryBytes(text: string): number {
   if (bytes >= LEAST_MEMORY_BYTES) return bytes;
   throw new InvalidArgumentError('Give a size of at least 16M, such as 512M or 4G.');
 }
-
-const MAX_THREADS = 256;
 
 export function threadCounts(text: string): number[] {
   return [...new Set(text.split(',').map((count) => wholeNumber(1, MAX_THREADS)(count.trim())))].sort(

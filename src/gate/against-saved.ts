@@ -1,15 +1,18 @@
 /** The gates in which a side is a saved report. */
+import { DEFAULT_THREADS } from '../../suites/stress/threads.ts';
 import { caseEntry, isMeasured, type Plan, runPlan, type SelectedCase } from '../driver/run.ts';
 import { keyOf, type Selection } from '../driver/select.ts';
+import { type ShardChoice, takeShard } from '../driver/shard.ts';
+import type { NamedAllocators } from '../plugins/named.ts';
 import type { Plugin } from '../plugins/plugin.ts';
+import { resolvePlugin } from '../plugins/resolve.ts';
 import type { Change } from '../schema/gate.ts';
 import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { type Pair, pairOf, type Side } from './pair.ts';
 import { compareChanges, requireSameWorkloads, type SavedOptions, savedSection } from './saved.ts';
-import { isChosenBy, isForShard } from './scope.ts';
+import { casesLike, isChosenBy, isForShard } from './scope.ts';
 import type { GateOptions } from './section.ts';
-import type { Resolve } from './sides.ts';
 import { chooseReference, matchSubjects, rosterOf } from './subjects.ts';
 
 export interface SavedGateOptions extends GateOptions {
@@ -47,7 +50,8 @@ export function gateReports(reports: Pair<Report>, options: SavedGateOptions): R
 export interface MixedPlan extends Plan, SavedGateOptions {
   readonly saved: Report;
   readonly savedSide: Side;
-  readonly resolve: Resolve;
+  readonly named: NamedAllocators;
+  readonly shardChoice?: ShardChoice;
 }
 
 /** The runs in which a regression must show. A verdict can be a matter of luck, and is cheap to try again. */
@@ -91,12 +95,9 @@ async function confirm(
 }
 
 /** A report's text never chooses what runs: the reference is one of the user's own SPECs, or the default. */
-async function withReference(
-  { plugins, resolve }: MixedPlan,
-  reference?: string,
-): Promise<readonly Plugin[]> {
+async function withReference({ plugins, named }: MixedPlan, reference?: string): Promise<readonly Plugin[]> {
   if (!reference || plugins.some(({ name }) => name === reference)) return plugins;
-  return [...plugins, await resolve(reference)];
+  return [...plugins, await resolvePlugin(reference, { named })];
 }
 
 /** The user's own trace is known by its path alone, so without `--trace` it is left out rather than lost. */
@@ -105,7 +106,8 @@ const isOwnTrace = ({ suite, summary }: CaseEntry): boolean =>
 
 /** Measures the plan's allocators beside the reference, and compares them with a saved report. */
 export async function gateAgainstSaved(plan: MixedPlan): Promise<Report> {
-  const { saved, savedSide, sides, shard } = plan;
+  const { saved, savedSide, sides, selection } = plan;
+  const { cases, shard } = takeShard(casesLike(saved, plan.cases, selection), plan.shardChoice);
   const labels = pairOf((side) => sides[side].label);
   const bySide = <T>(ofSaved: T, ofMeasured: T): Pair<T> =>
     pairOf((side) => (side === savedSide ? ofSaved : ofMeasured));
@@ -123,10 +125,13 @@ export async function gateAgainstSaved(plan: MixedPlan): Promise<Report> {
     bySide(savedRoster, { label: 'this run', names, candidates: names }),
     reference,
   );
-  const measuring = { ...plan, ...settings, plugins: await withReference(plan, reference) };
+  const measuring = { ...plan, ...settings, cases, plugins: await withReference(plan, reference) };
 
-  const planned = new Set(plan.cases.map(keyOf));
-  const tests = [isChosenBy(plan.selection), isForShard({ shard, cases: plan.cases.map(caseEntry) })];
+  const planned = new Set(cases.map(keyOf));
+  const tests = [
+    isChosenBy({ ...selection, threads: selection.threads ?? DEFAULT_THREADS }),
+    isForShard({ shard, cases: cases.map(caseEntry) }),
+  ];
   const isLost = (entry: CaseEntry): boolean => !isOwnTrace(entry) && tests.every((test) => test(entry));
   const inScope = (entry: CaseEntry): boolean => planned.has(caseKey(entry)) || isLost(entry);
   const options: SavedOptions = { ...plan, reference, subjects, inScope };

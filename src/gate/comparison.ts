@@ -52,6 +52,11 @@ export class Comparison {
     return screened * this.evidenceThat(this.worse, this.suspectedAt);
   }
 
+  /** How far the median pair is from no change, as a log ratio. */
+  get size(): number {
+    return Math.abs(median(this.logRatios()));
+  }
+
   /** Whether most pairs are past the threshold on the same side. */
   get seemsChanged(): boolean {
     return this.mostAre(this.worse) || this.mostAre(this.better);
@@ -75,7 +80,7 @@ export class Comparison {
   finding(stopped: string): Finding {
     const { figure, pairs } = this;
     if (pairs.length === 0) return { metric: figure.name, verdict: 'inconclusive', message: stopped };
-    const logRatios = pairs.map((pair) => Math.log(ratioOf(figure, pair)));
+    const logRatios = this.logRatios();
     const interval = sequentialInterval(logRatios);
     return {
       metric: figure.name,
@@ -89,6 +94,10 @@ export class Comparison {
     };
   }
 
+  private logRatios(): number[] {
+    return this.pairs.map((pair) => Math.log(ratioOf(this.figure, pair)));
+  }
+
   private explain(stopped: string): string | undefined {
     const { pairs, suspectedAt } = this;
     const tally = `past the threshold in ${pairs.filter(this.worse).length} of ${plural(pairs.length, 'pair')}`;
@@ -99,10 +108,10 @@ export class Comparison {
   }
 
   private isClear(): boolean {
-    const { figure, pairs, thresholds } = this;
-    // Latency and memory passes are dear and their thresholds wide, so one pair that is nowhere near will do.
-    const [first] = pairs;
-    const farOff = figure.kind !== 'throughput' && first && !isWorse(figure, first, thresholds, 0.5);
+    const { figure, thresholds } = this;
+    // Latency and memory passes are dear and their thresholds wide, so a majority that is nowhere near will do.
+    const farOff =
+      figure.kind !== 'throughput' && this.mostAre((pair) => !isWorse(figure, pair, thresholds, 0.5));
     return farOff || this.evidenceThat((pair) => !this.worse(pair)) >= SCREEN;
   }
 

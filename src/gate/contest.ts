@@ -8,7 +8,7 @@ import { floorRound } from '../driver/workload.ts';
 import type { Thresholds } from '../schema/gate.ts';
 import type { CaseEntry } from '../schema/report.ts';
 import { Comparison, type Finding } from './comparison.ts';
-import { FIGURES, type FigureKind, type Readings } from './figures.ts';
+import { type FigureKind, figuresFor, type Readings } from './figures.ts';
 import { inTurn, type Pair, pairOf, SIDES, type Side, together } from './pair.ts';
 import { SAMPLERS, type Sample, type Setup } from './samplers.ts';
 import type { Question } from './schedule.ts';
@@ -162,7 +162,9 @@ export class Contest {
       resolutionNs: arena.resolutionNs,
       playMs: (1000 * variant.file.tape.calls) / slowerRate,
     };
-    this.comparisons = FIGURES.map((figure) => new Comparison(figure, arena.thresholds, arena.comparisons));
+    this.comparisons = figuresFor(variant.file.tape.calls).map(
+      (figure) => new Comparison(figure, arena.thresholds, arena.comparisons),
+    );
     this.record('latency', readings);
     this.record('memory', readings);
     for (const kind of ['throughput', 'latency', 'memory'] as const)

@@ -11,16 +11,21 @@ export type Readings = Partial<Pick<Metrics, 'opsPerSec' | 'latencyNs' | 'rssByt
 export interface Figure {
   readonly name: FigureName;
   readonly kind: FigureKind;
+  /** In a tape with fewer calls, it would be just the slowest call or two. */
+  readonly leastCalls?: number;
   read(readings: Readings): number | undefined;
 }
 
 export const FIGURES: readonly Figure[] = [
   { name: 'opsPerSec', kind: 'throughput', read: ({ opsPerSec }) => opsPerSec },
   { name: 'latencyNs.p99', kind: 'latency', read: ({ latencyNs }) => latencyNs?.p99 },
-  { name: 'latencyNs.p999', kind: 'latency', read: ({ latencyNs }) => latencyNs?.p999 },
+  { name: 'latencyNs.p999', kind: 'latency', leastCalls: 10_000, read: ({ latencyNs }) => latencyNs?.p999 },
   { name: 'rssBytes.peak', kind: 'memory', read: ({ rssBytes }) => rssBytes?.peak },
   { name: 'rssBytes.final', kind: 'memory', read: ({ rssBytes }) => rssBytes?.final },
 ];
+
+export const figuresFor = (calls: number): Figure[] =>
+  FIGURES.filter(({ leastCalls = 0 }) => calls >= leastCalls);
 
 /** RSS is net of a baseline, and may be 0. One page keeps its ratios finite. */
 const LEAST_RSS_BYTES = 4096;

@@ -58,8 +58,15 @@ async function checkOut(repository: string, commit: string, folder: string): Pro
   }
 }
 
-/** Where to find `path` as it was at `ref`. The whole tree comes with it, since headers may be anywhere. */
-export async function pathAtRef(path: string, ref: string): Promise<{ path: string; commit: string }> {
+/**
+ * Where to find `path` as it was at `ref`. The whole `tree` comes with it, since headers may be anywhere. Callers that
+ * will build inside it in different ways name those in `builds`, and get trees of their own.
+ */
+export async function pathAtRef(
+  path: string,
+  ref: string,
+  builds = '',
+): Promise<{ path: string; tree: string; commit: string }> {
   const real = realpathSync(path);
   const folder = statSync(real).isDirectory() ? real : dirname(real);
   const root = outputOf(
@@ -76,6 +83,8 @@ export async function pathAtRef(path: string, ref: string): Promise<{ path: stri
   }
   // Which submodules are checked out decides what the copy holds.
   const submodules = await git(root, ['submodule', 'status', '--recursive']);
-  const tree = await cached('git', [commit, submodules.stdout], (draft) => checkOut(root, commit, draft));
-  return { path: join(tree, inRepository), commit };
+  const tree = await cached('git', [commit, submodules.stdout, builds], (draft) =>
+    checkOut(root, commit, draft),
+  );
+  return { path: join(tree, inRepository), tree, commit };
 }

@@ -19,7 +19,7 @@ import { Session } from '../driver/session.ts';
 import { settleAll } from '../driver/settle.ts';
 import { runWorkload } from '../driver/workload.ts';
 import type { Plugin } from '../plugins/plugin.ts';
-import { type CaseEntry, type Report, SCHEMA_VERSION } from '../schema/report.ts';
+import { type CaseEntry, type Report, SCHEMA_VERSION, type Shard } from '../schema/report.ts';
 import type { Finding } from './comparison.ts';
 import { type Arena, Contest } from './contest.ts';
 import { FIGURES } from './figures.ts';
@@ -30,6 +30,7 @@ import { compareOutcomes, confirmOutcomes } from './status.ts';
 
 export interface PairedPlan extends Omit<Plan, 'plugins'>, GateOptions {
   readonly plugins: Pair<Plugin>;
+  readonly shard?: Shard;
   /** How long to go on taking pairs where the answer is in doubt. By default it follows from the number of cases. */
   readonly extraMs?: number;
 }

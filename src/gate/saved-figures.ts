@@ -3,7 +3,7 @@ import type { Thresholds } from '../schema/gate.ts';
 import type { Interval, Metrics } from '../schema/metrics.ts';
 import { median, medianInterval } from '../stats/summary.ts';
 import type { Finding } from './comparison.ts';
-import { FIGURES, type Figure, isBetter, isWorse, ratioOf } from './figures.ts';
+import { type Figure, figuresFor, isBetter, isWorse, ratioOf } from './figures.ts';
 import { type Pair, pairOf } from './pair.ts';
 
 /** The reference allocator's throughput on the same case in the same run, or else the floor's. */
@@ -86,4 +86,4 @@ function compareFigure(figure: Figure, saved: SavedCase, thresholds: Thresholds)
 }
 
 export const compareSavedFigures = (saved: SavedCase, thresholds: Thresholds): Finding[] =>
-  FIGURES.map((figure) => compareFigure(figure, saved, thresholds));
+  figuresFor(saved.metrics.head.ops).map((figure) => compareFigure(figure, saved, thresholds));

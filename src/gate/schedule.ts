@@ -39,6 +39,8 @@ export interface Watch {
 const suspicionOf = (question: Question): number =>
   Math.max(0, ...question.open().map(({ suspicion }) => suspicion));
 
+const sizeOf = (question: Question): number => Math.max(0, ...question.open().map(({ size }) => size));
+
 /** Samples the strongest suspect first, and else the question that has had least time. Says why it stopped. */
 export async function settleQuestions(
   questions: readonly Question[],
@@ -55,13 +57,13 @@ export async function settleQuestions(
     if (isFailing()) failedAtMs = Math.min(failedAtMs, elapsedMs);
     if (elapsedMs >= changeMs) break;
     if (elapsedMs - failedAtMs >= afterRegressionMs)
-      return 'left open once a regression was confirmed (--time goes on)';
+      return 'not pursued, as the gate had failed (see --time)';
     const due = questions.filter((question) =>
       question.open().some(({ seemsChanged }) => seemsChanged || elapsedMs < doubtMs),
     );
     const suspects = due.filter((question) => suspicionOf(question) > 1);
     const [next] = suspects.length
-      ? suspects.sort((a, b) => suspicionOf(b) - suspicionOf(a))
+      ? suspects.sort((a, b) => suspicionOf(b) - suspicionOf(a) || sizeOf(b) - sizeOf(a))
       : due.sort((a, b) => spentOn(a) - spentOn(b));
     if (!next) break;
     onSample?.(elapsedMs / changeMs);

@@ -1,6 +1,7 @@
 /** Which cases of a saved report the user is asking about. */
+import { MAX_THREADS } from '../../suites/stress/threads.ts';
 import type { SelectedCase } from '../driver/run.ts';
-import { globMatcher, keyOf, type Selection, selectCases } from '../driver/select.ts';
+import { globMatcher, keyOf, type Selection } from '../driver/select.ts';
 import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
 
 const choosesCases = ({ suites = [], cases = [], traces = [] }: Selection): boolean =>
@@ -9,22 +10,22 @@ const choosesCases = ({ suites = [], cases = [], traces = [] }: Selection): bool
 const threadsOf = ({ series }: CaseEntry): number[] =>
   series?.name === 'threads' ? [Number(series.step)] : [];
 
-/** The points of a report's scaling curve, if it has one. */
-function threadCountsIn({ cases }: Report): number[] | undefined {
-  const counts = cases
+/** Without `--threads`, a run that is to be compared with `saved` follows its scaling curve. */
+export function selectionLike(saved: Report | undefined, selection: Selection): Selection {
+  const counts = (saved?.cases ?? [])
     .flatMap(threadsOf)
-    .filter((count) => Number.isInteger(count) && count >= 1 && count <= 256);
-  return counts.length > 0 ? counts : undefined;
+    .filter((count) => Number.isInteger(count) && count >= 1 && count <= MAX_THREADS);
+  const follows = counts.length > 0 && !choosesCases(selection);
+  return { ...selection, threads: selection.threads ?? (follows ? counts : undefined) };
 }
 
-/** The cases to run for a comparison with `saved`. Where the user chose nothing, they are the report's. */
-export async function selectCasesLike(
+/** Where the user chose no cases, those of `saved` are meant. */
+export function casesLike(
   saved: Report,
+  cases: readonly SelectedCase[],
   selection: Selection,
-  select: (selection: Selection) => Promise<SelectedCase[]> = selectCases,
-): Promise<SelectedCase[]> {
-  const cases = await select({ ...selection, threads: selection.threads ?? threadCountsIn(saved) });
-  const keys = new Set(saved.cases.map(caseKey));
+): readonly SelectedCase[] {
+  const keys = new Set(saved.shard?.allCases ?? saved.cases.map(caseKey));
   return choosesCases(selection) ? cases : cases.filter((selected) => keys.has(keyOf(selected)));
 }
 

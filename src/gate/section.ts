@@ -1,5 +1,4 @@
 import { type Gate, type GateSide, gateVerdict, type Thresholds } from '../schema/gate.ts';
-import type { Shard } from '../schema/report.ts';
 import { plural } from '../support/units.ts';
 import type { Pair } from './pair.ts';
 
@@ -9,7 +8,6 @@ export interface GateOptions {
   readonly thresholds: Thresholds;
   /** A new warning is a regression. */
   readonly strict: boolean;
-  readonly shard?: Shard;
 }
 
 type Found = Pick<Gate, 'mode' | 'changes'> &

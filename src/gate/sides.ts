@@ -1,14 +1,13 @@
 /** From what the user typed to what each side of a gate is. */
-import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
+import { closeSync, openSync, readSync, realpathSync, statSync } from 'node:fs';
+import type { NamedAllocators } from '../plugins/named.ts';
 import type { Plugin } from '../plugins/plugin.ts';
+import { resolvePlugin } from '../plugins/resolve.ts';
 import { parseSpec } from '../plugins/spec.ts';
 import { InputError } from '../support/errors.ts';
 import { decodeText } from '../support/text.ts';
 import { pathAtRef } from './git.ts';
 import type { Pair } from './pair.ts';
-
-/** Every SPEC that a gate meets goes through one of these. */
-export type Resolve = (spec: string) => Promise<Plugin>;
 
 function startsLikeJson(path: string): boolean {
   const start = Buffer.alloc(64);
@@ -33,24 +32,31 @@ export function namedApart({ base, head }: Pair<Plugin>): Pair<Plugin> {
   return { base: base.name === head.name ? { ...base, name: `${base.name}@base` } : base, head };
 }
 
-/** The head's SPEC, options and all, built from the files of `ref`. */
+/** The head's SPEC, options and all, built from the files of `ref`. A name keeps today's entry in the config file. */
 export async function pluginAtRef(
   head: Plugin,
   ref: string,
-  resolve: Resolve,
+  named: NamedAllocators,
 ): Promise<{ plugin: Plugin; commit: string }> {
   const { text, alias, target } = parseSpec(head.spec);
-  if (['built-in', 'system', 'installed'].includes(head.origin ?? '') || !existsSync(target)) {
-    throw new InputError(
-      `--base-ref needs the path of an allocator in a git repository, and "${target}" is a name`,
-    );
-  }
-  const { path, commit } = await pathAtRef(target, ref);
+  const elsewhere = new InputError(
+    `--base-ref needs an allocator whose files are in a git repository, and "${target}" has none there`,
+  );
+  if (!head.path || head.origin === 'installed') throw elsewhere;
+  const isNamed = Object.hasOwn(named.allocators, target);
+  const { path, tree, commit } = await (isNamed
+    ? pathAtRef(named.folder, ref, JSON.stringify(named.allocators))
+    : pathAtRef(target, ref));
   const options = text.slice((alias === undefined ? 0 : alias.length + 1) + target.length);
-  try {
-    return { plugin: { ...(await resolve(`${path}${options}`)), name: head.name }, commit };
-  } catch (error) {
+  const building = isNamed
+    ? resolvePlugin(text, { named: { ...named, folder: path } })
+    : resolvePlugin(`${path}${options}`);
+  const base = await building.catch((error: unknown) => {
     if (!(error instanceof InputError)) throw error;
     throw new InputError(`the base, built from only the files that ${ref} tracks: ${error.message}`);
-  }
+  });
+  // An absolute path in the config file would have the head compared with itself.
+  if (!`${realpathSync(base.path ?? '/')}/`.startsWith(`${realpathSync(tree)}/`)) throw elsewhere;
+  // The name would select the head, so the command that repeats a failure gets the path.
+  return { plugin: { ...base, name: head.name, spec: isNamed ? (base.path as string) : base.spec }, commit };
 }
