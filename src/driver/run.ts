@@ -1,7 +1,7 @@
 import type { Case, Workload } from '../cases/case.ts';
 import type { Plugin } from '../plugins/plugin.ts';
 import type { Environment } from '../schema/environment.ts';
-import { type CaseEntry, type Report, type Result, SCHEMA_VERSION } from '../schema/report.ts';
+import { type CaseEntry, caseKey, type Report, type Result, SCHEMA_VERSION } from '../schema/report.ts';
 import { shellCommand } from '../support/text.ts';
 import { type Allocator, allocatorEntry, inspect, type LoadedAllocator } from './allocator.ts';
 import { runAttack } from './attack.ts';
@@ -11,7 +11,7 @@ import type { Outcome } from './outcome.ts';
 import { runProbe } from './probe.ts';
 import { Session, type Settings } from './session.ts';
 import { settleAll } from './settle.ts';
-import { runWorkload } from './workload.ts';
+import { runWorkloads, type WorkloadResults } from './workload.ts';
 
 export interface SelectedCase {
   readonly suite: string;
@@ -34,9 +34,11 @@ export interface Plan extends Settings {
 
 /** Roughly how many probes take as long as one measured workload. */
 const WORKLOAD_WEIGHT = 20;
+const BATCH = { trials: 16, workloads: 6 };
 
 export const isMeasured = ({ definition }: SelectedCase): boolean =>
   definition.kind === 'workload' && !definition.checkOnly;
+const isUserTrace = ({ definition }: SelectedCase): boolean => definition.flags?.includes('--trace') ?? false;
 export const weightOf = (selected: SelectedCase): number => (isMeasured(selected) ? WORKLOAD_WEIGHT : 1);
 export const isLoaded = (allocator: Allocator): allocator is LoadedAllocator => 'traits' in allocator;
 
@@ -59,13 +61,14 @@ export function repeatFlagsOf(plan: Settings & Pick<Plan, 'repeatFlags'>): strin
 
 export function resultOf(
   plugin: Plugin,
-  { suite, definition }: SelectedCase,
+  selected: SelectedCase,
   outcome: Outcome,
   repeatFlags: readonly string[] = [],
 ): Result {
+  const { suite, definition } = selected;
   const result = { allocator: plugin.name, suite, case: definition.id, ...outcome };
   if (outcome.status === 'pass' || outcome.status === 'skip') return result;
-  const selection = definition.flags?.includes('--trace') ? [] : ['-c', `${suite}/${definition.id}`];
+  const selection = isUserTrace(selected) ? [] : ['-c', `${suite}/${definition.id}`];
   const words = [
     'heapbench',
     'run',
@@ -93,27 +96,34 @@ export async function runRemoteCase(
   );
 }
 
-async function runCase(
-  selected: SelectedCase,
-  allocators: readonly Allocator[],
+/** Runs one probe or attack, or some workloads. */
+async function runBatch(
+  batch: readonly SelectedCase[],
+  allocators: readonly LoadedAllocator[],
   session: Session,
   { timer }: Environment,
-): Promise<{ entry: CaseEntry; outcomes: Outcome[] }> {
-  const { definition } = selected;
-  const loaded = allocators.filter(isLoaded);
-  const { facts, outcomes } =
-    definition.kind === 'workload'
-      ? await runWorkload(definition, loaded, session, timer.resolutionNs)
-      : {
-          facts: undefined,
-          outcomes: await settleAll(loaded.map((one) => runRemoteCase(definition, one, session))),
-        };
-  return {
-    entry: { ...caseEntry(selected), workload: facts },
-    outcomes: allocators.map((one) =>
-      isLoaded(one) ? (outcomes[loaded.indexOf(one)] as Outcome) : one.failure,
-    ),
-  };
+): Promise<WorkloadResults[]> {
+  const definitions = batch.map(({ definition }) => definition);
+  const remote = definitions.find((definition) => definition.kind !== 'workload');
+  if (!remote) return runWorkloads(definitions as Workload[], allocators, session, timer.resolutionNs);
+  return [
+    {
+      facts: undefined,
+      outcomes: await settleAll(allocators.map((one) => runRemoteCase(remote, one, session))),
+    },
+  ];
+}
+
+/** Measured workloads, in batches with enough trials to fill the cores. A user's trace may be huge, and goes alone. */
+function batchesOf(workloads: readonly SelectedCase[], allocators: number): SelectedCase[][] {
+  const size = Math.min(BATCH.workloads, Math.ceil(BATCH.trials / allocators));
+  const batches: SelectedCase[][] = [];
+  for (const selected of workloads) {
+    const last = batches.at(-1);
+    if (last && last.length < size && !isUserTrace(selected)) last.push(selected);
+    else batches.push([selected]);
+  }
+  return batches;
 }
 
 /** Runs every case on every allocator. If the plan's signal ends it early, the report has the cases that finished. */
@@ -127,15 +137,21 @@ export async function runPlan(plan: Plan): Promise<Report> {
   let done = 0;
   let allocators: readonly Allocator[] | undefined;
 
-  const run = async (selected: SelectedCase, among: readonly Allocator[]): Promise<void> => {
-    const label = `${selected.suite}/${selected.definition.id}`;
-    if (isMeasured(selected)) plan.onProgress?.({ fraction: done / total, label });
-    const { entry, outcomes } = await runCase(selected, among, session, environment);
-    const results = among.map(({ plugin }, i) =>
-      resultOf(plugin, selected, outcomes[i] as Outcome, repeatFlagsOf(plan)),
-    );
-    finished.set(selected, { entry, results });
-    done += weightOf(selected);
+  const run = async (batch: readonly SelectedCase[], among: readonly Allocator[]): Promise<void> => {
+    const [first] = batch as [SelectedCase];
+    const label = caseKey(caseEntry(first));
+    if (isMeasured(first)) plan.onProgress?.({ fraction: done / total, label });
+    const loaded = among.filter(isLoaded);
+    const found = await runBatch(batch, loaded, session, environment);
+    batch.forEach((selected, index) => {
+      const { facts, outcomes } = found[index] as WorkloadResults;
+      const results = among.map((one) => {
+        const outcome = isLoaded(one) ? (outcomes[loaded.indexOf(one)] as Outcome) : one.failure;
+        return resultOf(one.plugin, selected, outcome, repeatFlagsOf(plan));
+      });
+      finished.set(selected, { entry: { ...caseEntry(selected), workload: facts }, results });
+      done += weightOf(selected);
+    });
     plan.onProgress?.({ fraction: done / total, label });
   };
 
@@ -145,9 +161,10 @@ export async function runPlan(plan: Plan): Promise<Report> {
     );
     allocators = inspected;
     await settleAll(
-      plan.cases.filter((selected) => !isMeasured(selected)).map((selected) => run(selected, inspected)),
+      plan.cases.filter((selected) => !isMeasured(selected)).map((selected) => run([selected], inspected)),
     );
-    for (const selected of plan.cases.filter(isMeasured)) await run(selected, inspected);
+    for (const batch of batchesOf(plan.cases.filter(isMeasured), inspected.length))
+      await run(batch, inspected);
   } catch (error) {
     if (!plan.signal?.aborted) throw error;
   }

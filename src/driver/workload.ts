@@ -1,16 +1,14 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Workload } from '../cases/case.ts';
-import { FLOOR } from '../plugins/plugin.ts';
 import type { CaseEntry } from '../schema/report.ts';
 import { median } from '../stats/summary.ts';
-import { Random } from '../support/random.ts';
 import type { LoadedAllocator } from './allocator.ts';
-import { type Outcome, outcomeOf } from './outcome.ts';
-import { type Session, usableMemoryBytes } from './session.ts';
+import type { Outcome } from './outcome.ts';
+import { type Heat, runRounds } from './rounds.ts';
+import type { Session } from './session.ts';
 import { settleAll } from './settle.ts';
 import { WorkloadTapes } from './tapes.ts';
-import { measureRound, repeatsFor } from './timed-passes.ts';
 import { Trial } from './trial.ts';
-import { type TakeTurn, takeTurns } from './turns.ts';
 
 export interface WorkloadResults {
   readonly facts: CaseEntry['workload'];
@@ -18,12 +16,10 @@ export interface WorkloadResults {
   readonly outcomes: readonly Outcome[];
 }
 
-/** The fewest that give an interval. An allocator gets that many times the allowance in which to reach them. */
-const FEWEST_ROUNDS = 3;
-const GROUP_SHARE_OF_MEMORY = 1 / 8;
+const HEAD_START_MS = 10;
 
 /** The check and memory passes, which may share the machine. An idle spell gives up its place in the pool. */
-export async function runUntimed(trial: Trial, session: Session): Promise<void> {
+async function runUntimed(trial: Trial, session: Session): Promise<void> {
   let whole: Promise<void> | undefined;
   await session.pool(
     () =>
@@ -35,87 +31,49 @@ export async function runUntimed(trial: Trial, session: Session): Promise<void> 
   await whole;
 }
 
-export async function floorRound(
-  { whole: { file } }: WorkloadTapes,
+/**
+ * Takes every allocator through some workloads at once, which keeps the cores busy with untimed work even when there is
+ * one allocator. Unless they are all check-only, nothing else may run meanwhile.
+ */
+export async function runWorkloads(
+  workloads: readonly Workload[],
+  allocators: readonly LoadedAllocator[],
   session: Session,
-  takeTurn: TakeTurn,
-): Promise<number[]> {
-  const options = {
-    budgetMs: session.budgetMs(file.tape),
-    sampleMs: 0,
-    repeats: repeatsFor(file.tape.calls, 0, 1),
-    takeTurn,
-  };
+  resolutionNs: number,
+): Promise<WorkloadResults[]> {
+  const heats: Heat[] = [];
+  const untimed: Promise<unknown>[] = [];
   try {
-    return [(await measureRound(FLOOR, file, session, options)).opsPerSec];
-  } catch (error) {
-    // The floor is only for information: a tape that this machine can't play has none.
-    outcomeOf(error);
-    return [];
-  }
-}
-
-/** Splits a round, in its order, into groups whose heaps can all be resident at once. */
-function groupsOf(trials: readonly Trial[]): Trial[][] {
-  const groups: Trial[][] = [];
-  let roomBytes = -1;
-  for (const trial of trials) {
-    if (trial.peakRssBytes > roomBytes) {
-      groups.push([]);
-      roomBytes = usableMemoryBytes() * GROUP_SHARE_OF_MEMORY;
-    }
-    groups.at(-1)?.push(trial);
-    roomBytes -= trial.peakRssBytes;
-  }
-  return groups;
-}
-
-/** Rounds are interleaved in shuffled order, so that the machine's drift falls on every allocator alike. */
-async function runTimed(
-  trials: readonly Trial[],
-  tapes: WorkloadTapes,
-  session: Session,
-): Promise<number | undefined> {
-  const { rounds, latencyRounds, roundsAllowanceMs } = session.profile;
-  const order = new Random(session.seed, 'rounds');
-  const floorRates: number[] = [];
-  const floorJob = async (take: TakeTurn): Promise<void> =>
-    void floorRates.push(...(await floorRound(tapes, session, take)));
-  for (let round = 0; ; round++) {
-    const allowanceMs = roundsAllowanceMs * (round < FEWEST_ROUNDS ? FEWEST_ROUNDS : 1);
-    const isDue = (trial: Trial): boolean =>
-      trial.rounds.length === 0 || (round < rounds && trial.roundsMs < allowanceMs);
-    const groups = groupsOf(order.shuffled(trials.filter((trial) => trial.canGoOn && isDue(trial))));
-    if (groups.length === 0) return floorRates.length ? median(floorRates) : undefined;
-    for (const group of groups) {
-      const jobs = group.map((trial) => (take: TakeTurn) => trial.measureRound(round < latencyRounds, take));
-      await takeTurns(
-        group === groups[0] && round < FEWEST_ROUNDS ? [...jobs, floorJob] : jobs,
-        session.pool,
+    for (const workload of workloads) {
+      const tapes = await WorkloadTapes.open(workload, session);
+      const trials = allocators.map(
+        (allocator) => new Trial(allocator, workload, tapes, session, resolutionNs),
       );
+      heats.push({ tapes, trials, floorRates: [] });
+      const passes = settleAll(trials.map((trial) => runUntimed(trial, session)));
+      untimed.push(passes);
+      // Lets these checks start, so that they run while the next tape is written.
+      await Promise.race([passes, sleep(HEAD_START_MS)]);
     }
+    await settleAll(untimed);
+    await runRounds(heats, session);
+    return heats.map(({ tapes, trials, floorRates }, index) => ({
+      facts: workloads[index]?.checkOnly
+        ? undefined
+        : { ...tapes.describe(), floorOpsPerSec: floorRates.length ? median(floorRates) : undefined },
+      outcomes: trials.map((trial) => trial.outcome()),
+    }));
+  } finally {
+    await Promise.allSettled(untimed);
+    for (const { tapes } of heats) tapes.close();
   }
 }
 
-/** Takes every allocator through one workload. Unless it is check-only, nothing else may run meanwhile. */
 export async function runWorkload(
   workload: Workload,
   allocators: readonly LoadedAllocator[],
   session: Session,
   resolutionNs: number,
 ): Promise<WorkloadResults> {
-  const tapes = await WorkloadTapes.open(workload, session);
-  try {
-    const trials = allocators.map(
-      (allocator) => new Trial(allocator, workload, tapes, session, resolutionNs),
-    );
-    await settleAll(trials.map((trial) => runUntimed(trial, session)));
-    const floorOpsPerSec = await runTimed(trials, tapes, session);
-    return {
-      facts: workload.checkOnly ? undefined : { ...tapes.describe(), floorOpsPerSec },
-      outcomes: trials.map((trial) => trial.outcome()),
-    };
-  } finally {
-    tapes.close();
-  }
+  return (await runWorkloads([workload], allocators, session, resolutionNs))[0] as WorkloadResults;
 }

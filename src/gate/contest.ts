@@ -1,10 +1,10 @@
 import type { Workload } from '../cases/case.ts';
 import type { LoadedAllocator } from '../driver/allocator.ts';
 import type { Outcome } from '../driver/outcome.ts';
+import { floorRound } from '../driver/rounds.ts';
 import type { Session } from '../driver/session.ts';
 import { WorkloadTapes } from '../driver/tapes.ts';
 import { Trial } from '../driver/trial.ts';
-import { floorRound } from '../driver/workload.ts';
 import type { Thresholds } from '../schema/gate.ts';
 import type { CaseEntry } from '../schema/report.ts';
 import { Comparison, type Finding } from './comparison.ts';
