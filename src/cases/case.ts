@@ -42,6 +42,8 @@ export interface Workload extends CaseInfo {
   readonly kind: 'workload';
   /** Check every byte, and take no measurements. */
   readonly checkOnly?: boolean;
+  /** Check every byte, and still take measurements. */
+  readonly thorough?: boolean;
   /** Build it again with `can` for an allocator that lacks threads or aligned allocation, instead of skipping. */
   readonly adapts?: boolean;
   /** In the full profile, also read RSS after an idle spell. */
@@ -83,8 +85,8 @@ export interface AttackContext extends ProbeContext {
 /** A misuse of the heap, and a search for what came of it. */
 export interface Attack extends CaseInfo {
   readonly kind: 'attack';
-  /** Where luck can save an allocator: how many fresh processes must all pass. */
-  readonly tries?: number;
+  /** Where addresses could decide the verdict: whether this process's will do. If not, a fresh one is tried. */
+  suits?(heap: Heap): Promise<boolean>;
   run(heap: Heap, context: AttackContext): Promise<Consequence>;
 }
 

@@ -1,5 +1,5 @@
 import type { Attack, Consequence, ProbeContext } from '../cases/case.ts';
-import { RunnerDied } from '../runner/failure.ts';
+import { RunnerDied, undefinedBehaviour } from '../runner/failure.ts';
 import type { Heap } from '../runner/heap.ts';
 import type { LoadedAllocator } from './allocator.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';
@@ -8,23 +8,23 @@ import type { Session } from './session.ts';
 
 /** Damaged free lists often loop, and each such hang costs this much. */
 const HANG_MS = 500;
+/** Without address randomisation, no process will suit better than the first. */
+const MAX_TRIES = 40;
 const DELIBERATE_SIGNALS = ['SIGABRT', 'SIGILL', 'SIGTRAP'];
 const FAULT_SIGNALS = ['SIGSEGV', 'SIGBUS'];
 const ACCESS_ROWS = ['read', 'write', 'fill', 'paint', 'findUnfilled', 'findUnpainted'];
 
 type Phase = 'set-up' | 'misuse' | 'search';
 
-function consequenceOf(
-  { death: { ending, output }, row = '', message }: RunnerDied,
-  phase: Phase,
-): Consequence {
+function consequenceOf({ death, row = '', message }: RunnerDied, phase: Phase): Consequence {
+  const { ending } = death;
   const signal = ending.kind === 'signal' ? ending.signal : '';
   if (phase === 'misuse' && FAULT_SIGNALS.includes(signal) && ACCESS_ROWS.includes(row)) {
     return { verdict: 'aborted', message: `a guard or an unmapped page stopped the access: ${message}` };
   }
   // When UBSan ends the process, the allocator itself has noticed nothing.
   const deliberate =
-    (ending.kind === 'exit' || DELIBERATE_SIGNALS.includes(signal)) && !output.includes(': runtime error: ');
+    (ending.kind === 'exit' || DELIBERATE_SIGNALS.includes(signal)) && !undefinedBehaviour(death);
   return { verdict: deliberate ? 'aborted' : 'crashed', message };
 }
 
@@ -45,9 +45,15 @@ async function attempt(
     phase = 'search';
     return result;
   };
-  const run = (heap: Heap, context: ProbeContext) => attack.run(heap, { ...context, misuse });
   try {
-    return judge((await withHeap({ id: attack.id, run }, allocator, session, stallMs)).value);
+    for (let tries = 1; ; tries++) {
+      const run = async (heap: Heap, context: ProbeContext): Promise<Consequence | undefined> =>
+        tries < MAX_TRIES && (await attack.suits?.(heap)) === false
+          ? undefined
+          : attack.run(heap, { ...context, misuse });
+      const { value } = await withHeap({ id: attack.id, run }, allocator, session, stallMs);
+      if (value) return judge(value);
+    }
   } catch (error) {
     return error instanceof RunnerDied && phase !== 'set-up'
       ? judge(consequenceOf(error, phase))
@@ -60,12 +66,7 @@ export async function runAttack(
   allocator: LoadedAllocator,
   session: Session,
 ): Promise<Outcome> {
-  let outcome = await attempt(attack, allocator, session, HANG_MS);
+  const outcome = await attempt(attack, allocator, session, HANG_MS);
   // A slow start is no hang until it has had the time that any other case gives it.
-  if (outcome.status === 'timeout') return attempt(attack, allocator, session);
-  for (let tries = 1; tries < (attack.tries ?? 1) && outcome.status === 'pass'; tries++) {
-    const next = await attempt(attack, allocator, session, HANG_MS);
-    if (next.verdict && next.verdict !== 'aborted') outcome = next;
-  }
-  return outcome;
+  return outcome.status === 'timeout' ? attempt(attack, allocator, session) : outcome;
 }

@@ -40,6 +40,12 @@ export function lastLine(output: string): string {
   return line.length > MAX_QUOTED ? `${line.slice(0, MAX_QUOTED)}…` : line;
 }
 
+/** What UBSan said, if it ended the process: `heap.c:12:5: shift exponent 32 is too large`. */
+export function undefinedBehaviour({ output }: Death): string | undefined {
+  const [, place, report] = /([^/\n]+): runtime error: (.*)/.exec(output) ?? [];
+  return report && lastLine(`${place}: ${report}`);
+}
+
 function whatHappened({ ending, status }: Death): string {
   switch (ending.kind) {
     case 'signal': {
@@ -70,9 +76,12 @@ export class RunnerDied extends AllocatorFailure {
   constructor(death: Death, place: string, row?: string) {
     const { kind } = death.ending;
     const lastWords = lastLine(death.output);
+    const report = undefinedBehaviour(death);
     super(
       kind === 'hang' ? 'timeout' : kind === 'memory' ? 'fail' : 'crash',
-      `${whatHappened(death)} ${place}${lastWords && `; it printed "${lastWords}"`}`,
+      report
+        ? `UBSan found undefined behaviour ${place}: ${report}`
+        : `${whatHappened(death)} ${place}${lastWords && `; it printed "${lastWords}"`}`,
     );
     this.death = death;
     this.row = row;

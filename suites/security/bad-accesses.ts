@@ -7,8 +7,7 @@ import { Corruption, type Scene } from './scene.ts';
 /** As a pointer, a run of these is aligned, and mapped nowhere. */
 const GARBAGE = 0x50;
 const SECRET = 0x5e;
-/** Past where a freed block holds links, and short of where it holds a footer. */
-const SECRET_AT = { offset: 32n, bytes: 16 };
+const SECRET_BYTES = 16;
 
 /** Two blocks' worth, or more than the pages that pad a large one. */
 const longBytes = ({ size }: Scene): number => Math.min(2 * size, 16 * KiB);
@@ -104,13 +103,14 @@ export const badAccesses: readonly Misuse[] = [
     summary: "Look for a freed block's contents in the blocks that follow",
     async commit(scene) {
       const { heap, victim, size } = scene;
-      const secret = victim + SECRET_AT.offset;
-      await heap.fill(secret, SECRET_AT.bytes, SECRET);
+      // In the middle, clear of a free block's links and footer.
+      const secret = victim + BigInt(size / 2);
+      await heap.fill(secret, SECRET_BYTES, SECRET);
       await scene.free(victim);
       const heir = (await scene.allocate()).find(
-        (block) => block <= secret && secret + BigInt(SECRET_AT.bytes) <= block + BigInt(size),
+        (block) => block <= secret && secret + BigInt(SECRET_BYTES) <= block + BigInt(size),
       );
-      if (heir && !(await scene.misuse(() => heap.findUnfilled(secret, SECRET_AT.bytes, SECRET)))) {
+      if (heir && !(await scene.misuse(() => heap.findUnfilled(secret, SECRET_BYTES, SECRET)))) {
         throw new Corruption(
           `malloc(${size}) returned ${formatAddress(heir)} with a freed block's data still in it`,
         );

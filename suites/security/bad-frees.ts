@@ -1,14 +1,22 @@
 /** Calls of free and realloc on what is not a live block. */
-import type { Address } from '../../src/runner/heap.ts';
+import type { Address, Heap } from '../../src/runner/heap.ts';
 import { SPARE_BYTES } from '../../src/runner/protocol.ts';
+import { KiB, MiB } from '../../src/support/units.ts';
 import type { Misuse } from './misuse.ts';
 import type { Scene } from './scene.ts';
 
 const PAGE = 4096n;
 /** More than any header or footer. */
 const TAG_BYTES = 64n;
-/** An allocator that masks a foreign pointer nearly always faults, but now and then lands on something mapped. */
-const FOREIGN_TRIES = 2;
+
+/**
+ * Many allocators find their metadata by masking a pointer. Whether that faults depends on where the kernel put the
+ * program, and on the 8 MiB below the stack, which grow on a touch. This asks for the usual case: nothing is near.
+ */
+const farFromBoundaries = (area: 'stack' | 'static') => async (heap: Heap) => {
+  const bits = BigInt((area === 'stack' ? 8 * MiB : 0) + 512 * KiB);
+  return ((await heap.spareMemory())[area] & bits) === bits;
+};
 
 const freeBadly = (scene: Scene, address: Address): Promise<void> =>
   scene.misuse(() => scene.heap.free(address));
@@ -80,7 +88,7 @@ export const badFrees: readonly Misuse[] = [
   {
     name: 'free-stack',
     summary: 'Free an address on the stack',
-    tries: FOREIGN_TRIES,
+    suits: farFromBoundaries('stack'),
     async commit(scene) {
       await scene.heap.fill(scene.spare.stack, 2n * PAGE, 0);
       await freeBadly(scene, scene.spare.stack + PAGE);
@@ -89,7 +97,7 @@ export const badFrees: readonly Misuse[] = [
   {
     name: 'free-static',
     summary: 'Free the address of a static variable',
-    tries: FOREIGN_TRIES,
+    suits: farFromBoundaries('static'),
     commit: (scene) => freeBadly(scene, scene.spare.static + PAGE),
   },
   {
@@ -110,7 +118,7 @@ export const badFrees: readonly Misuse[] = [
   {
     name: 'house-of-spirit',
     summary: "Free a chunk forged on the stack with a real block's header",
-    tries: FOREIGN_TRIES,
+    suits: farFromBoundaries('stack'),
     async commit(scene) {
       const forged = scene.spare.stack + PAGE + (scene.victim % PAGE);
       await scene.heap.fill(scene.spare.stack, 4n * PAGE, 0);
