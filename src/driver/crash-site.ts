@@ -20,9 +20,10 @@ async function lookUp(library: string, addresses: readonly string[]): Promise<st
     .join(', called from ');
 }
 
-/** Adds the function and line to a crash's message, for an allocator that heapbench compiled. */
+/** Adds the function and line to a crash's message, for a user's sources, or a library with debug information. */
 export async function locateCrash(error: unknown, { load, origin }: Plugin): Promise<void> {
-  if (!(error instanceof RunnerDied) || origin !== 'sources' || !load.library) return;
+  if (!(error instanceof RunnerDied) || (origin !== 'sources' && origin !== 'library') || !load.library)
+    return;
   const addresses = error.death.status.frames.map(formatAddress);
   if (addresses.length === 0) return;
   const key = `${load.library} ${addresses}`;

@@ -10,10 +10,14 @@ import type { Recipe } from './plugin.ts';
  */
 export const PLUGIN_FLAGS = ['-O2', '-g', '-fPIC', '-fno-builtin', '-ftls-model=initial-exec', '-pthread'];
 
+export const UBSAN = '-fsanitize=undefined';
+/** Every function keeps a frame of its own, so that a report's stack reads like the source. */
 export const SANITIZE_FLAGS = [
-  '-fsanitize=undefined',
+  UBSAN,
   '-fno-sanitize-recover=undefined',
   '-fno-omit-frame-pointer',
+  '-fno-inline',
+  '-fno-optimize-sibling-calls',
 ];
 
 export interface BuildOptions {
@@ -21,12 +25,17 @@ export interface BuildOptions {
   readonly flags?: readonly string[];
 }
 
+/** gcc links UBSan's runtime into a library by itself. Clang expects it in the program, and the runner has none. */
+async function ubsanRuntime({ linkFlags, linker }: Recipe, what: string): Promise<string[]> {
+  if (!linkFlags.includes(UBSAN) || !(await findCompiler(linker)).version.includes('clang')) return [];
+  const folder = (await compile(linker, ['-print-runtime-dir'], what)).trim();
+  return ['-shared-libsan', '-Xlinker', '-rpath', '-Xlinker', folder];
+}
+
 /** Links a library that exports `exports` alone: a `malloc` of its own stays its own, and is not the runner's. */
-export async function linkPlugin(
-  { objects, linkFlags, linker }: Recipe,
-  exports: readonly string[],
-  what: string,
-): Promise<string> {
+export async function linkPlugin(recipe: Recipe, exports: readonly string[], what: string): Promise<string> {
+  const { objects, linker } = recipe;
+  const linkFlags = [...recipe.linkFlags, ...(await ubsanRuntime(recipe, what))];
   const key = [
     (await findCompiler(linker)).identity,
     ...exports,

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { buildNative, filesIn } from '../native/build.ts';
 import { preloadEnvironment } from '../native/preload.ts';
 import { FUNCTIONS } from '../plugins/functions.ts';
+import { UBSAN } from '../plugins/link.ts';
 import type { Plugin } from '../plugins/plugin.ts';
 import { packageRoot } from '../support/paths.ts';
 
@@ -13,6 +14,10 @@ export interface Launch {
   /** It shares the user's terminal, as a debugger must. */
   readonly interactive?: boolean;
 }
+
+/** A report ends in an abort, and all signals are left to the runner, whose handler records the stack. */
+const UBSAN_OPTIONS =
+  'abort_on_error=1:handle_segv=0:handle_sigbus=0:handle_sigfpe=0:symbolize=0:print_summary=0';
 
 const runners = new Map<string, Promise<string>>();
 
@@ -44,6 +49,9 @@ export async function launchFor({ load, environment, flags }: Plugin): Promise<L
       ...inherited,
       ...environment,
       ...(mode === 'preloaded' && library ? preloadEnvironment(library) : {}),
+      ...(flags.includes(UBSAN)
+        ? { UBSAN_OPTIONS: `${UBSAN_OPTIONS}:${inherited.UBSAN_OPTIONS ?? ''}` }
+        : {}),
       // Lazy binding would put the dynamic linker inside the first timed calls.
       LD_BIND_NOW: '1',
     },
