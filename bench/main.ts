@@ -6,6 +6,7 @@ import { knownAnswers } from './known-answers.ts';
 import { overhead } from './overhead.ts';
 import { recording } from './recording.ts';
 import { fullProfile, runTime } from './run-time.ts';
+import { shrinking } from './shrink.ts';
 import type { Benchmark } from './target.ts';
 import { traceImport } from './trace-import.ts';
 
@@ -18,6 +19,7 @@ const benchmarks: readonly Benchmark[] = [
   traceImport,
   designs,
   gate,
+  shrinking,
 ];
 
 const names = benchmarks.map(({ name }) => name);

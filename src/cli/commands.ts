@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { registerFuzz } from './fuzz.ts';
 import { registerGate } from './gate.ts';
 import { registerList } from './list.ts';
 import { registerRecord } from './record.ts';
@@ -10,6 +11,7 @@ import { registerTrace } from './trace.ts';
 export const commands: readonly ((program: Command) => void)[] = [
   registerRun,
   registerGate,
+  registerFuzz,
   registerRecord,
   registerTrace,
   registerReport,

@@ -46,7 +46,7 @@ export function checkOutputs(flags: OutputFlags, inputs: readonly string[] = [])
 }
 
 /** How the user starts heapbench, for commands that they can paste. */
-function invocation(): string {
+export function invocation(): string {
   if (process.env.npm_lifecycle_event === 'start' && process.env.npm_package_name === 'heapbench')
     return 'npm start --';
   return process.env.npm_command === 'exec' ? 'npx heapbench' : 'heapbench';

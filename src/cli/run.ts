@@ -1,45 +1,62 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { loadProject } from '../config/load.ts';
+import { preparePlan } from '../config/plan.ts';
 import { runPlan } from '../driver/run.ts';
-import { selectCases } from '../driver/select.ts';
-import { SANITIZE_FLAGS } from '../plugins/link.ts';
-import { defaultSpecs, resolvePlugins } from '../plugins/resolve.ts';
-import { failuresOf } from '../report/analysis.ts';
-import { buildRunner } from '../runner/launch.ts';
-import { requireLinux } from '../support/platform.ts';
+import { distinctFailures } from '../fuzz/from-run.ts';
+import { assertUsableFolder, DEFAULT_FOLDER } from '../fuzz/reproducer.ts';
+import { hasFailed } from '../report/analysis.ts';
+import { formats } from '../report/formats.ts';
+import { type ConfigFlag, configOption, configWords } from './config-option.ts';
+import { runUnderGdb } from './gdb.ts';
 import { handleInterrupts } from './interrupt.ts';
 import { addOutputOptions, checkOutputs, emitReport, type OutputFlags } from './outputs.ts';
 import { showProgress } from './progress.ts';
 import { addSelectionOptions, type SelectionFlags, selectionOf, settingsOf } from './selection.ts';
+import { shrinkFailedWorkloads } from './shrinking.ts';
 import { collect } from './values.ts';
 
-type RunFlags = SelectionFlags & OutputFlags & { readonly allocator?: string[]; readonly sanitize?: boolean };
+interface RunFlags extends SelectionFlags, OutputFlags, ConfigFlag {
+  readonly allocator?: string[];
+  readonly sanitize?: boolean;
+  /** The folder for reproducers. */
+  readonly shrink?: string;
+  readonly gdb?: boolean;
+}
 
 async function run(flags: RunFlags): Promise<void> {
-  requireLinux();
+  const { allocator: allocators, sanitize, shrink: folder, strict } = flags;
   const interrupts = handleInterrupts();
   checkOutputs(flags, flags.trace);
-  const cases = await selectCases(selectionOf(flags));
-  const [plugins] = await Promise.all([
-    resolvePlugins(flags.allocator ?? defaultSpecs(), { flags: flags.sanitize ? SANITIZE_FLAGS : [] }),
-    buildRunner(),
+  if (folder !== undefined) assertUsableFolder(folder);
+  const project = await loadProject(flags.config);
+  const { plugins, cases } = await preparePlan({ ...selectionOf(flags), allocators, sanitize }, project);
+  checkOutputs(flags, [
+    ...(project.path ? [project.path] : []),
+    ...plugins.flatMap(({ path, recipe }) => [path ?? [], recipe?.sources ?? []].flat()),
   ]);
-  checkOutputs(
-    flags,
-    plugins.flatMap(({ path, recipe }) => [path ?? [], recipe?.sources ?? []].flat()),
-  );
+  const loadFlags = [...configWords(flags), ...(sanitize ? ['--sanitize'] : [])];
+  const repeatFlags = [...loadFlags, ...(strict ? ['--strict'] : [])];
+  const plan = { ...settingsOf(flags), plugins, cases, repeatFlags, signal: interrupts.signal };
+  if (flags.gdb) {
+    process.exitCode = await runUnderGdb(plan, strict);
+    return;
+  }
 
   interrupts.beginWork();
   const progress = showProgress();
-  const report = await runPlan({
-    ...settingsOf(flags),
-    plugins,
-    cases,
-    repeatFlags: [...(flags.sanitize ? ['--sanitize'] : []), ...(flags.strict ? ['--strict'] : [])],
-    signal: interrupts.signal,
-    onProgress: progress.update,
-  }).finally(progress.stop);
+  const report = await runPlan({ ...plan, onProgress: progress.update }).finally(progress.stop);
   await emitReport(report, flags);
-  process.exitCode = interrupts.exitCode() ?? (failuresOf(report, flags.strict).length ? 1 : 0);
+
+  const failures = interrupts.signal.aborted ? [] : distinctFailures(report, cases);
+  if (folder !== undefined) {
+    if (failures.length === 0) console.error('No workload failed, so there is nothing to shrink.');
+    await shrinkFailedWorkloads(failures, plan, { folder, flags: loadFlags });
+  } else if (failures.length > 0) {
+    console.error(
+      'A workload failed. Add --shrink to cut it down to a few calls and a C program, or --gdb to debug it.',
+    );
+  }
+  process.exitCode = interrupts.exitCode() ?? (hasFailed(report, strict) ? 1 : 0);
 }
 
 export function registerRun(program: Command): void {
@@ -52,6 +69,20 @@ export function registerRun(program: Command): void {
       'a name from `heapbench list`, or [name=]path to a .c, .cpp, .so or folder (repeatable; default: all that are found)',
       collect,
     )
-    .option('--sanitize', 'build sources with UBSan');
-  addOutputOptions(addSelectionOptions(command)).action(run);
+    .addOption(configOption());
+  addOutputOptions(addSelectionOptions(command))
+    .optionsGroup('Debugging:')
+    .option('--sanitize', 'build sources with UBSan')
+    .addOption(
+      new Option('--shrink [DIR]', 'cut each failed workload down to a C program and a trace, in DIR').preset(
+        DEFAULT_FOLDER,
+      ),
+    )
+    .addOption(
+      new Option('--gdb', 'run one case of one allocator under gdb').conflicts([
+        'shrink',
+        ...formats.map(({ name }) => name),
+      ]),
+    )
+    .action(run);
 }

@@ -9,6 +9,7 @@ import { didYouMean } from '../support/suggest.ts';
 import { printable } from '../support/text.ts';
 import { plural } from '../support/units.ts';
 import { readTrace } from '../trace/read.ts';
+import { SHRINKER } from '../trace/trace.ts';
 import type { SelectedCase } from './run.ts';
 
 export interface Selection {
@@ -61,7 +62,13 @@ async function traceCases(paths: readonly string[], taken: readonly SelectedCase
     const summary = `Your ${trace.format} trace, of ${plural(trace.threads, 'thread')}`;
     selected.push({
       suite: 'trace-replay',
-      definition: traceCase({ id, summary, flags: ['--trace', path], load: async () => trace }),
+      definition: traceCase({
+        id,
+        summary,
+        flags: ['--trace', path],
+        thorough: trace.origin.recorder === SHRINKER,
+        load: async () => trace,
+      }),
     });
   }
   return selected;

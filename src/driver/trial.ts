@@ -61,7 +61,7 @@ export class Trial {
 
   check(): Promise<void> {
     return this.step(async ({ file }, usualMs) => {
-      const thorough = this.workload.checkOnly;
+      const thorough = this.workload.checkOnly || this.workload.thorough;
       const budgetMs = usualMs * (thorough ? CHECK_ONLY_BUDGETS : 1);
       this.checked = await checkTape(this.allocator.plugin, file, this.session, {
         budgetMs,

@@ -21,6 +21,8 @@ export interface Recipe {
   readonly objects: readonly string[];
   readonly linkFlags: readonly string[];
   readonly linker: 'c' | 'c++';
+  /** What the table was made from, if the sources have none. */
+  readonly glued?: { readonly symbols: Symbols; readonly starters: readonly string[] };
 }
 
 /** An allocator that has been found, and built if need be. */

@@ -10,7 +10,7 @@ export const SOURCE_FILE = /\.(c|cc|cpp|cxx|c\+\+)$/;
 const HEADER_FILE = /\.(h|hh|hpp|hxx|inc|inl)$/;
 /** Programs that use the allocator, and what a build leaves behind. */
 const OTHER_FOLDER =
-  /^(\..*|node_modules|build|cmake-build-.*|out|target|tests?|examples?|bench|benchmarks?|docs?)$/i;
+  /^(\..*|node_modules|build|cmake-build-.*|out|target|tests?|examples?|bench|benchmarks?|docs?|reproducers)$/i;
 const MAX_FILES = 2000;
 const MAX_FILE_BYTES = 32 * MiB;
 

@@ -99,10 +99,11 @@ export async function sourcesPlugin(
     prefix,
   );
 
-  const glue =
+  const glued =
     'table' in entry
-      ? []
-      : [await glueObject(glueSource(entry.symbols, startersOf(entry, units, texts.join('\n'), what)), what)];
+      ? undefined
+      : { symbols: entry.symbols, starters: startersOf(entry, units, texts.join('\n'), what) };
+  const glue = glued ? [await glueObject(glueSource(glued.symbols, glued.starters), what)] : [];
   const table = 'table' in entry ? entry.table : GLUE_TABLE;
   const symbols =
     'symbols' in entry && entry.symbols.posix_memalign ? { posix_memalign: GLUE_POSIX_MEMALIGN } : {};
@@ -112,6 +113,7 @@ export async function sourcesPlugin(
     objects: [...units.map((unit) => unit.object), ...glue],
     linkFlags: ['-pthread', ...extraFlags, '-Wl,--as-needed', '-lm', '-ldl'],
     linker: units.some((unit) => languageOf(unit.source) === 'c++') ? 'c++' : 'c',
+    glued,
   };
   return {
     origin: 'sources',

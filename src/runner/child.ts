@@ -55,7 +55,8 @@ export function spawnDirectly(
           end(signal ? { kind: 'signal', signal } : { kind: 'exit', code: code ?? 0 }),
         );
       }),
-      kill: (signal) => killGroup(child, signal),
+      // A debugger's user decides when it ends. The runner inside exits once its channel is closed.
+      kill: (signal) => (interactive ? (child.stdio[3] as Duplex).end() : killGroup(child, signal)),
     });
   });
 }

@@ -16,6 +16,9 @@ export const originSchema = z.object({
 });
 export type Origin = z.infer<typeof originSchema>;
 
+/** The `recorder` of a shrunk failure, which may show only if its replay checks every byte. */
+export const SHRINKER = 'heapbench shrinker';
+
 /** One row for each call and each thread's end, in recorded order across all threads. */
 export interface Events {
   readonly length: number;

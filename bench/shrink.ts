@@ -1,0 +1,39 @@
+/** Fuzzes each defect of the zoo that needs only a few calls on one thread, and shrinks what is found. */
+import { inspect } from '../src/driver/allocator.ts';
+import { Session } from '../src/driver/session.ts';
+import { search } from '../src/fuzz/search.ts';
+import { shrink } from '../src/fuzz/shrink.ts';
+import type { Plugin } from '../src/plugins/plugin.ts';
+import { formatDuration, plural } from '../src/support/units.ts';
+import type { Benchmark } from './target.ts';
+
+interface Zoo {
+  readonly DEFECTS: readonly { name: string; shallow: boolean }[];
+  zooPlugin(defect: string): Promise<Plugin>;
+}
+
+/** Loaded by a path that the type checker doesn't follow, since test code has no annotations. */
+const ZOO_MODULE = '../tests/fixtures/zoo/defects.ts';
+const TARGET = { calls: 10, ms: 30_000 };
+
+export const shrinking: Benchmark = {
+  name: 'shrink',
+  async *run() {
+    const { DEFECTS, zooPlugin }: Zoo = await import(ZOO_MODULE);
+    for (const { name } of DEFECTS.filter(({ shallow }) => shallow)) {
+      const plugin = await zooPlugin(name);
+      const session = new Session();
+      const startMs = performance.now();
+      const allocator = await inspect(plugin, session);
+      const { found } = 'traits' in allocator ? await search(allocator, session, TARGET.ms) : {};
+      const shrunk = found && (await shrink(plugin, found, { settings: {}, thorough: true }));
+      const elapsedMs = performance.now() - startMs;
+      yield {
+        what: name,
+        measured: `${shrunk ? `${plural(shrunk.script.length, 'call')} (${shrunk.failure.kind})` : 'not found'} in ${formatDuration(elapsedMs)}`,
+        target: `${TARGET.calls} calls in ${formatDuration(TARGET.ms)}`,
+        met: shrunk !== undefined && shrunk.script.length <= TARGET.calls && elapsedMs <= TARGET.ms,
+      };
+    }
+  },
+};

@@ -1,0 +1,81 @@
+import { checkTape } from '../driver/check-pass.ts';
+import type { Session } from '../driver/session.ts';
+import type { Plugin } from '../plugins/plugin.ts';
+import { AllocatorFailure, RunnerDied, undefinedBehaviour } from '../runner/failure.ts';
+import { Finding } from '../runner/findings.ts';
+import { TapeFile } from '../runner/tape-file.ts';
+import { buildTape } from '../tape/builder.ts';
+import { callsBefore } from '../tape/decode.ts';
+import type { Tape } from '../tape/format.ts';
+import { replayTrace } from '../trace/to-tape.ts';
+import { type Script, traceOf } from './script.ts';
+
+export interface Failure {
+  /** What must stay the same while it is shrunk: `overlap`, `SIGSEGV`, `hang`. */
+  readonly kind: string;
+  readonly status: AllocatorFailure['status'];
+  readonly message: string;
+  /** It showed only when the blocks that the script left live were freed. */
+  readonly inCleanup: boolean;
+  /** On one thread: how many calls were made, counting the one that failed. */
+  readonly calls?: number;
+}
+
+export interface FailingScript {
+  readonly script: Script;
+  readonly failure: Failure;
+}
+
+export interface CheckOptions {
+  readonly thorough: boolean;
+  readonly budgetMs?: number;
+}
+
+/** By way of a trace, so that the saved trace replays as the very same tape. */
+export function tapeOf(script: Script): Tape {
+  return buildTape((main) => replayTrace(traceOf(script), main, { threads: true, aligned: true }));
+}
+
+function kindOf(error: AllocatorFailure): string {
+  if (error instanceof Finding) return error.problem;
+  if (!(error instanceof RunnerDied)) return error.status;
+  if (undefinedBehaviour(error.death)) return 'undefined-behaviour';
+  const { ending } = error.death;
+  return ending.kind === 'signal' ? ending.signal : ending.kind;
+}
+
+function failureOf(error: AllocatorFailure, { streams }: Tape): Failure {
+  const place =
+    error instanceof Finding
+      ? error
+      : error instanceof RunnerDied
+        ? error.death.status.threads.at(-1)
+        : undefined;
+  const [onlyStream] = streams.length === 1 ? streams : [];
+  return {
+    kind: kindOf(error),
+    status: error.status,
+    message: error.message,
+    inCleanup: place?.thread === streams.length,
+    calls: onlyStream && place?.thread === 0 ? callsBefore(onlyStream, place.position) + 1 : undefined,
+  };
+}
+
+/** Plays a tape under the check pass in a fresh process. Says how many calls passed, or what went wrong. */
+export async function check(
+  plugin: Plugin,
+  tape: Tape,
+  session: Session,
+  { thorough, budgetMs = 4 * session.budgetMs(tape) }: CheckOptions,
+): Promise<{ calls: number; failure?: Failure }> {
+  const file = new TapeFile(tape);
+  try {
+    return { calls: (await checkTape(plugin, file, session, { budgetMs, thorough })).calls };
+  } catch (error) {
+    if (!(error instanceof AllocatorFailure)) throw error;
+    const failure = failureOf(error, tape);
+    return { calls: failure.calls ?? 0, failure };
+  } finally {
+    file.close();
+  }
+}

@@ -1,0 +1,59 @@
+/** Takes the failed workloads of a run back to scripts that can be shrunk. */
+import type { Workload } from '../cases/case.ts';
+import type { LoadedAllocator } from '../driver/allocator.ts';
+import type { SelectedCase } from '../driver/run.ts';
+import type { Session } from '../driver/session.ts';
+import { hasAlignedAllocation } from '../runner/traits.ts';
+import { isFailure, type Report, type Result } from '../schema/report.ts';
+import { check, type FailingScript, tapeOf } from './check.ts';
+import { recordScript, threadsOf } from './script.ts';
+
+export interface FailedWorkload {
+  readonly result: Result;
+  readonly workload: Workload;
+}
+
+const TRIES_WITH_THREADS = 5;
+
+/** A message without the call, the numbers and the addresses that differ from one workload to the next. */
+const gist = (message = ''): string =>
+  message
+    .replace(/\w+\([^)]*\) (at call [\d,]+( of thread \d+)?|after the workload)/g, '')
+    .replace(/0x[\da-f]+|\d[\d,.]*( [KMG]?i?B)?/g, '');
+
+/** The first of each allocator's failed workloads to fail in each way. */
+export function distinctFailures({ results }: Report, cases: readonly SelectedCase[]): FailedWorkload[] {
+  const distinct = new Map<string, FailedWorkload>();
+  for (const result of results.filter(({ status }) => isFailure(status))) {
+    const selected = cases.find(
+      ({ suite, definition }) => suite === result.suite && definition.id === result.case,
+    );
+    const key = `${result.allocator} ${gist(result.message)}`;
+    if (selected?.definition.kind === 'workload' && !distinct.has(key)) {
+      distinct.set(key, { result, workload: selected.definition });
+    }
+  }
+  return [...distinct.values()];
+}
+
+/** The workload as a script, if that fails too. */
+export async function failAgain(
+  workload: Workload,
+  { plugin, traits }: LoadedAllocator,
+  session: Session,
+  thorough: boolean,
+): Promise<FailingScript | undefined> {
+  await workload.prepare?.();
+  const can = workload.adapts
+    ? { threads: traits.features.threadSafe, aligned: hasAlignedAllocation(traits) }
+    : { threads: true, aligned: true };
+  const script = recordScript((main) =>
+    workload.build(main, { ...session.contextFor(workload.id), can, note() {} }),
+  );
+  const tape = tapeOf(script);
+  for (let tries = threadsOf(script).length > 1 ? TRIES_WITH_THREADS : 1; tries > 0; tries--) {
+    const { failure } = await check(plugin, tape, session, { thorough });
+    if (failure && isFailure(failure.status)) return { script, failure };
+  }
+  return undefined;
+}
