@@ -17,8 +17,8 @@ const verdictsOf = (results) =>
   Object.fromEntries(results.map((r) => [`${r.allocator} ${r.case}`, r.verdict]));
 
 describe('on every allocator', () => {
-  let results;
-  let verdicts;
+  let results = [];
+  let verdicts = {};
   beforeAll(async () => {
     results = await run(await resolvePlugins(defaultSpecs()));
     verdicts = verdictsOf(results);
