@@ -46,6 +46,25 @@ async function idle({ heap }: Runner, idleMs: number, signal?: AbortSignal): Pro
   }
 }
 
+function readSamples(details: Frame, net: (bytes: number) => number) {
+  const peak = details.number();
+  const timeline: NonNullable<Metrics['timeline']> = { calls: [], rssBytes: [], liveBytes: [] };
+  while (!details.atEnd) {
+    timeline.calls.push(details.number());
+    timeline.rssBytes.push(net(details.number()));
+    timeline.liveBytes.push(details.number());
+  }
+  return { liveBytes: { peak, final: timeline.liveBytes.at(-1) ?? 0 }, timeline };
+}
+
+/** A JavaScript runner counts what the allocator holds, since its RSS would mostly tell of Node. */
+function readWeighed(details: Frame): MemoryMetrics {
+  const baseline = details.number();
+  const samples = readSamples(details, (bytes) => bytes);
+  const { rssBytes } = samples.timeline;
+  return { rssBytes: { baseline, peak: Math.max(...rssBytes), final: rssBytes.at(-1) ?? 0 }, ...samples };
+}
+
 export function measureMemory(
   plugin: Plugin,
   tapeFile: TapeFile,
@@ -53,27 +72,25 @@ export function measureMemory(
   { budgetMs, baselineBytes, idleMs = 0, onIdle }: MemoryOptions,
 ): Promise<{ complete: boolean; calls: number; metrics: MemoryMetrics }> {
   const net = (bytes: number): number => Math.max(0, bytes - baselineBytes);
-  return session.withRunner(plugin, { tapeFile }, async (runner) => {
+  const isWeighed = plugin.origin === 'javascript';
+  const started: Plugin = isWeighed ? { ...plugin, load: { ...plugin.load, purpose: 'weigh' } } : plugin;
+  return session.withRunner(started, { tapeFile }, async (runner) => {
     const maps: Frame[] = [];
     const { complete, calls, details } = await runner.play('memory', {
       budgetMs,
       onPageMap: (frame) => maps.splice(0, 1, frame),
     });
+    const pageMap = maps[0] && readPageMap(maps[0]);
+    if (isWeighed) return { complete, calls, metrics: { ...readWeighed(details), pageMap } };
     const { pid } = runner.process;
     const final = net(exactRssBytes(pid));
-    const peakLiveBytes = details.number();
-    const timeline: NonNullable<Metrics['timeline']> = { calls: [], rssBytes: [], liveBytes: [] };
-    while (!details.atEnd) {
-      timeline.calls.push(details.number());
-      timeline.rssBytes.push(net(details.number()));
-      timeline.liveBytes.push(details.number());
-    }
+    const { liveBytes, timeline } = readSamples(details, net);
     const peak = Math.max(net(memoryOf(pid).peakRssBytes), final, ...timeline.rssBytes);
     const metrics: MemoryMetrics = {
       rssBytes: { baseline: baselineBytes, peak, final },
-      liveBytes: { peak: peakLiveBytes, final: timeline.liveBytes.at(-1) ?? 0 },
+      liveBytes,
       timeline,
-      pageMap: maps[0] && readPageMap(maps[0]),
+      pageMap,
     };
     if (idleMs > 0 && complete) {
       onIdle?.();

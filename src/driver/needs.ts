@@ -10,6 +10,7 @@ export function needsOfTape(tape: Tape): Need[] {
 function reasonAgainst(need: Need, { plugin, traits }: LoadedAllocator): string | undefined {
   switch (need) {
     case 'threads':
+      if (plugin.origin === 'javascript') return 'it is JavaScript, which runs on one thread';
       if (traits.features.threadSafe) return undefined;
       return plugin.origin === 'built-in'
         ? 'it is not thread-safe'
@@ -17,7 +18,7 @@ function reasonAgainst(need: Need, { plugin, traits }: LoadedAllocator): string 
     case 'aligned':
       return hasAlignedAllocation(traits) ? undefined : 'it has no aligned allocation';
     case 'raw-pointers':
-      return plugin.origin === 'javascript' ? 'it has no raw pointers' : undefined;
+      return plugin.origin === 'javascript' ? 'it is JavaScript, which has no raw pointers' : undefined;
     default:
       return traits.functions.has(need) ? undefined : `it has no ${need}`;
   }

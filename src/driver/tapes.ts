@@ -41,7 +41,7 @@ export class WorkloadTapes {
   variantFor(allocator: LoadedAllocator): Variant {
     const { tape } = this.whole.file;
     const can = {
-      threads: allocator.traits.features.threadSafe || tape.streams.length === 1,
+      threads: !unmetNeed(['threads'], allocator) || tape.streams.length === 1,
       aligned: hasAlignedAllocation(allocator.traits) || !tape.uses.has('aligned'),
     };
     const variant = this.workload.adapts ? this.variant(can) : this.whole;

@@ -173,7 +173,7 @@ export class Trial {
     if (this.ending) return;
     try {
       const variant = this.tapes.variantFor(this.allocator);
-      await action(variant, this.session.budgetMs(variant.file.tape));
+      await action(variant, this.session.budgetMs(variant.file.tape, this.allocator.plugin));
     } catch (error) {
       this.ending = outcomeOf(error);
     }

@@ -32,7 +32,8 @@ const LEAST_TURN_MS = 2;
 const SAMPLES_PER_PAIR = 8;
 const MOST_TURNS = 5;
 
-const budgetOf = ({ session, variant }: Setup): number => session.budgetMs(variant.file.tape) * LATER_BUDGETS;
+const budgetOf = ({ session, variant, plugins }: Setup): number =>
+  session.budgetMs(variant.file.tape, plugins.base, plugins.head) * LATER_BUDGETS;
 const repeatsOf = ({ playMs }: Setup): number => Math.max(1, Math.round(LEAST_TURN_MS / playMs));
 
 function requireComplete({ complete }: { readonly complete: boolean }, setup: Setup): void {

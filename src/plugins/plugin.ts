@@ -1,16 +1,22 @@
 import type { AllocatorEntry } from '../schema/allocator.ts';
 import type { Symbols } from './functions.ts';
 
-/** How the native runner reaches the allocator. */
+/** Besides serving, a JavaScript runner can check the allocator's shape, or be ready to weigh it from before it loads. */
+export type Purpose = 'serve' | 'validate' | 'weigh';
+
+/** How the runner reaches the allocator. */
 export interface NativeLoad {
   /** `preloaded` is usual: static thread-local storage can't be `dlopen`ed, and costs no lookup. */
-  readonly mode: 'floor' | 'libc' | 'preloaded' | 'dlopen';
+  readonly mode: 'floor' | 'libc' | 'preloaded' | 'dlopen' | 'javascript';
   readonly library?: string;
   /** The function that returns its `allocator_t`. */
   readonly table?: string;
   readonly symbols: Symbols;
   /** Whether preloading the library replaces a program's malloc. */
   readonly interposes?: boolean;
+  /** For `javascript`: the file that holds its compiled modules. */
+  readonly program?: string;
+  readonly purpose?: Purpose;
 }
 
 /** What a library was built from, for whoever must build it another way. */

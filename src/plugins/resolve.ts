@@ -5,6 +5,7 @@ import { InputError } from '../support/errors.ts';
 import { didYouMean } from '../support/suggest.ts';
 import { designPlugin } from './built-in.ts';
 import { installedPlugin, locate, PRODUCTION, SYSTEM } from './installed.ts';
+import { javascriptPlugin, scriptAt } from './javascript.ts';
 import { libraryPlugin } from './library.ts';
 import type { BuildOptions } from './link.ts';
 import { type NamedAllocators, namedPlugin } from './named.ts';
@@ -44,6 +45,11 @@ async function findAtPath(spec: Spec, build: ResolveOptions): Promise<Found> {
   const { target, options } = spec;
   if (!existsSync(target)) refuseMissing(target, build.named);
   const prefix = options.has('prefix') ? (options.get('prefix') ?? '') : undefined;
+  const script = scriptAt(target);
+  if (script) {
+    checkOptions(spec, []);
+    return javascriptPlugin(script);
+  }
   const stats = statSync(target);
   if (stats.isDirectory() || (stats.isFile() && SOURCE_FILE.test(target))) {
     checkOptions(spec, ['prefix', 'define']);
@@ -51,7 +57,7 @@ async function findAtPath(spec: Spec, build: ResolveOptions): Promise<Found> {
   }
   if (!/\.so(\.\d+)*$/.test(target)) {
     throw new InputError(
-      `${target} is not an allocator: give a .c, .cc or .cpp file, a folder of them, or a .so`,
+      `${target} is not an allocator: give a .c, .cc or .cpp file, a folder of them, a .so, or a .ts or .js file`,
     );
   }
   checkOptions(spec, ['prefix']);

@@ -36,7 +36,7 @@ function walk(folder: string, found: string[], root: string): string[] {
   return found;
 }
 
-function filesUnder(folder: string): string[] {
+export function filesUnder(folder: string): string[] {
   try {
     return walk(folder, [], folder);
   } catch (error) {

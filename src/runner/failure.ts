@@ -8,7 +8,9 @@ export type Ending =
   | { readonly kind: 'exit'; readonly code: number }
   | { readonly kind: 'hang'; readonly stallMs: number }
   | { readonly kind: 'memory'; readonly capBytes: number }
-  | { readonly kind: 'garbled' };
+  | { readonly kind: 'garbled' }
+  /** What a JavaScript allocator threw or wrongly returned, in its runner's words. */
+  | { readonly kind: 'fault'; readonly status: 'fail' | 'crash'; readonly what: string };
 
 export interface Death {
   readonly ending: Ending;
@@ -60,9 +62,16 @@ function whatHappened({ ending, status }: Death): string {
       return `made no progress for ${formatDuration(ending.stallMs)}`;
     case 'memory':
       return `went over the memory cap of ${formatBytes(ending.capBytes)} (--max-memory)`;
+    case 'fault':
+      return printable(ending.what);
     case 'garbled':
       return "wrote over the runner's memory or descriptor";
   }
+}
+
+function statusOf(ending: Ending): AllocatorFailure['status'] {
+  if (ending.kind === 'fault') return ending.status;
+  return ending.kind === 'hang' ? 'timeout' : ending.kind === 'memory' ? 'fail' : 'crash';
 }
 
 /** The runner's process ended, or had to be ended. */
@@ -74,11 +83,10 @@ export class RunnerDied extends AllocatorFailure {
 
   /** `place` finishes the sentence: `in malloc(64)`. */
   constructor(death: Death, place: string, row?: string) {
-    const { kind } = death.ending;
     const lastWords = lastLine(death.output);
     const report = undefinedBehaviour(death);
     super(
-      kind === 'hang' ? 'timeout' : kind === 'memory' ? 'fail' : 'crash',
+      statusOf(death.ending),
       report
         ? `UBSan found undefined behaviour ${place}: ${report}`
         : `${whatHappened(death)} ${place}${lastWords && `; it printed "${lastWords}"`}`,

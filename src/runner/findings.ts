@@ -2,20 +2,7 @@ import { formatAddress, formatBytes, KiB } from '../support/units.ts';
 import { describeCall } from '../tape/decode.ts';
 import type { Tape } from '../tape/format.ts';
 import { AllocatorFailure } from './failure.ts';
-import type { Frame } from './protocol.ts';
-
-/** In the order of `problem_t` in `c/passes.h`. */
-export const PROBLEMS = [
-  'null',
-  'misaligned',
-  'overlap',
-  'damaged',
-  'not-zero',
-  'not-copied',
-  'usable-size',
-  'invalid-heap',
-] as const;
-export type Problem = (typeof PROBLEMS)[number];
+import { type Frame, PROBLEMS, type Problem } from './protocol.ts';
 
 /**
  * C allows any request to fail, and a full arena is no defect. NULL is one when less than this is live and a much

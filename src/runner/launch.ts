@@ -35,7 +35,27 @@ export function buildRunner(pluginFlags: readonly string[] = []): Promise<string
   return runner;
 }
 
-export async function launchFor({ load, environment, flags }: Plugin): Promise<Launch> {
+let addon: Promise<string> | undefined;
+
+/** Its script is always the built one, since Node 20 can't run TypeScript. */
+async function launchJavaScript({ load: { program = '', purpose }, environment }: Plugin): Promise<Launch> {
+  addon ??= buildNative({
+    name: 'addon.node',
+    sources: ['js/addon.c', 'c/timer.c', 'c/channel.c'].map((file) => join(packageRoot, 'src/runner', file)),
+    flags: ['-shared', '-fPIC', '-fvisibility=hidden', '-ftree-vectorize'],
+  });
+  // Each would run other code in the process, or add much to its start.
+  const { LD_PRELOAD, NODE_OPTIONS, NODE_EXTRA_CA_CERTS, NODE_V8_COVERAGE, ...inherited } = process.env;
+  return {
+    command: process.execPath,
+    args: [join(packageRoot, 'dist/src/runner/js/main.js'), await addon, program, purpose ?? 'serve'],
+    environment: { ...inherited, ...environment },
+  };
+}
+
+export async function launchFor(plugin: Plugin): Promise<Launch> {
+  const { load, environment, flags } = plugin;
+  if (load.mode === 'javascript') return launchJavaScript(plugin);
   const { mode, library, table, symbols } = load;
   // A preload in the user's shell would silently become `system`.
   const { LD_PRELOAD: _, ...inherited } = process.env;

@@ -140,6 +140,10 @@ export class RunnerProcess {
         pending?.request.onPageMap?.(frame);
         continue;
       }
+      if (frame.kind === FRAME.fault) {
+        this.force({ kind: 'fault', status: frame.text() === 'fail' ? 'fail' : 'crash', what: frame.text() });
+        continue;
+      }
       this.pending = undefined;
       if (frame.kind === FRAME.trouble) pending?.reject(new Skipped(`${frame.text()}: ${frame.text()}`));
       else pending?.resolve(frame);

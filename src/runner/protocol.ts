@@ -6,7 +6,7 @@
 import { FUNCTIONS } from '../plugins/functions.ts';
 
 export const REQUEST = { rows: 1, play: 2, timer: 3, pin: 4 } as const;
-export const FRAME = { reply: 1, trouble: 2, finding: 3, pageMap: 4, childEnded: 5 } as const;
+export const FRAME = { reply: 1, trouble: 2, finding: 3, pageMap: 4, childEnded: 5, fault: 6 } as const;
 export const PASSES = ['check', 'throughput', 'latency', 'memory'] as const;
 export type Pass = (typeof PASSES)[number];
 
@@ -32,9 +32,40 @@ export const MAX_ROWS = 4096;
 export const MAX_WORKERS = 64;
 export const SPARE_BYTES = 64 * 1024;
 
+/** In the order of `problem_t` in `c/passes.h`. */
+export const PROBLEMS = [
+  'null',
+  'misaligned',
+  'overlap',
+  'damaged',
+  'not-zero',
+  'not-copied',
+  'usable-size',
+  'invalid-heap',
+] as const;
+export type Problem = (typeof PROBLEMS)[number];
+
+/** Offsets in `status_t`, in `c/status.h`. */
+export const STATUS = {
+  stop: 0,
+  row: 4,
+  beat: 8,
+  signal: 16,
+  dyingThread: 20,
+  faultAddress: 24,
+  frameCount: 32,
+  frames: 40,
+  threads: 256,
+  threadBytes: 128,
+} as const;
+export const STAGES = ['calling', 'writing', 'reading', 'usable_size', 'validating'] as const;
+
+/** The address that stands for offset 0 of a JavaScript allocator, which is a block like any other and not NULL. */
+export const OFFSET_ZERO = 2 ** 46;
+
 export const PIECE_MAGIC = 0x68626e63;
-const PIECE_HEADER_BYTES = 16;
-const MAX_PIECE_WORDS = 2046;
+export const PIECE_HEADER_BYTES = 16;
+export const MAX_PIECE_WORDS = 2046;
 
 export function encodeWords(words: readonly (number | bigint)[]): Uint8Array {
   const encoded = new BigUint64Array(words.length);

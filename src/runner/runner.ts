@@ -38,6 +38,9 @@ export interface Played {
 /** Filling all of every large block would take longer than the rest of a run. The shadow map still sees overlaps. */
 const FILL_LIMIT_BYTES = 4096;
 
+/** V8 compiles in the background, and needs this long with a pass to finish. */
+const JIT_WARM_UP_MS = 40;
+
 function placeOf(tape: Tape, { thread, position, stage }: ThreadStatus): string | undefined {
   if (stage === 'validating') return 'in validate_heap()';
   const call = describeCall(tape, thread, position);
@@ -67,6 +70,8 @@ export class Runner {
   readonly traits: Traits;
   readonly process: RunnerProcess;
   private readonly tape: Tape | undefined;
+  /** The timed passes whose code has yet to be compiled. */
+  private readonly cold = new Set<Pass>();
 
   private constructor(process: RunnerProcess, traits: Traits, tape?: Tape) {
     this.process = process;
@@ -83,6 +88,7 @@ export class Runner {
         onDeath: (death) => new RunnerDied(death, 'while it was being loaded'),
       });
       const runner = new Runner(process, readTraits(hello, plugin), options.tapeFile?.tape);
+      if (plugin.origin === 'javascript') runner.cold.add('throughput').add('latency');
       const code = runner.heap.has('init') ? await runner.heap.init() : 0;
       if (code !== 0) throw new AllocatorFailure('fail', `init() returned ${code}, where 0 is success`);
       return runner;
@@ -93,7 +99,16 @@ export class Runner {
   }
 
   /** Plays the tape that the runner was started with. After an incomplete play the runner is of no more use. */
-  async play(
+  async play(pass: Pass, options: PlayOptions): Promise<Played> {
+    const warmAtMs = this.cold.delete(pass) ? performance.now() + JIT_WARM_UP_MS : 0;
+    while (performance.now() < warmAtMs) {
+      const played = await this.playOnce(pass, options);
+      if (!played.complete) return played;
+    }
+    return this.playOnce(pass, options);
+  }
+
+  private async playOnce(
     pass: Pass,
     { budgetMs, repeats = 1, thorough = false, mayGiveUp, onPageMap }: PlayOptions,
   ): Promise<Played> {

@@ -1,20 +1,7 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
+import { STAGES, STATUS } from './protocol.ts';
 import { createSharedFile } from './shared-file.ts';
 
-/** Offsets in `status_t`, in `c/status.h`. */
-export const STATUS = {
-  stop: 0,
-  row: 4,
-  beat: 8,
-  signal: 16,
-  dyingThread: 20,
-  faultAddress: 24,
-  frameCount: 32,
-  frames: 40,
-  threads: 256,
-  threadBytes: 128,
-} as const;
-export const STAGES = ['calling', 'writing', 'reading', 'usable_size', 'validating'] as const;
 /** A value that no op's kind has, which lets the throughput loop test for both at once. */
 const STOP = 1 << 8;
 const MAX_FRAMES = 16;

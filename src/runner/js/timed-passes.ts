@@ -1,0 +1,92 @@
+/** The throughput and latency passes. The driver has each played until V8 has optimised it, before it counts. */
+import type { Offset } from '../../plugins/define-allocator.ts';
+import { CALL_KINDS, OP } from '../../tape/format.ts';
+import { addon } from './addon.ts';
+import type { Field } from './channel.ts';
+import { type Heap, NONE } from './heap.ts';
+import type { Player, Visitor } from './player.ts';
+
+const { startTimer, readTimer } = addon;
+/** Up to this many ticks are counted in a table. Longer calls are too few to need one. */
+const TABLE_TICKS = 2 ** 14;
+/** A measurement of nothing is taken once in this many calls. */
+const EMPTY_EVERY = 64;
+const EMPTY = CALL_KINDS.length;
+
+/** Nothing but the calls, and one byte written to each block. */
+export class ThroughputPass implements Visitor {
+  protected readonly heap: Heap;
+  protected readonly player: Player;
+
+  constructor(heap: Heap, player: Player) {
+    this.heap = heap;
+    this.player = player;
+  }
+
+  call(kind: number, slot: number, size: number, alignment: number): void {
+    this.keep(slot, size, this.heap.call(kind, this.player.slots[slot] as number, size, alignment));
+  }
+
+  mark(_kind: number): void {}
+
+  protected keep(slot: number, size: number, returned: Offset): void {
+    const { heap, player } = this;
+    const block = heap.offsetOf(returned, size);
+    player.slots[slot] = block;
+    if (size === 0) return;
+    if (block === NONE) player.report('null', { size });
+    if (heap.memory.touchable) heap.memory.bytes[block] = 1;
+  }
+}
+
+/** Times every call with the native runner's timer. */
+export class LatencyPass extends ThroughputPass {
+  /** For each kind of call and then for `EMPTY`, how many took each number of ticks. */
+  private readonly counts = new Int32Array((EMPTY + 1) * TABLE_TICKS);
+  /** Pairs of a kind and its ticks. */
+  private readonly long: number[] = [];
+  private untilEmpty = 0;
+
+  override call(kind: number, slot: number, size: number, alignment: number): void {
+    const { heap } = this;
+    const block = this.player.slots[slot] as number;
+    startTimer();
+    const returned = heap.call(kind, block, size, alignment);
+    this.record(kind - OP.malloc, readTimer());
+    this.keep(slot, size, returned);
+    if (this.untilEmpty-- > 0) return;
+    // Reaching the timer from JavaScript has a cost of its own, which is measured here, in the same compiled code.
+    this.untilEmpty = EMPTY_EVERY;
+    startTimer();
+    this.record(EMPTY, readTimer());
+  }
+
+  /** The reply: the timer's rate and cost, then a kind, ticks and a count for each reading. */
+  play(repeats: number, cleaner: Visitor): Field[] {
+    const { counts, long } = this;
+    counts.fill(0);
+    long.length = 0;
+    const reply: Field[] = this.player.playRepeatedly(this, repeats, cleaner);
+    reply.push(Math.round(addon.nsPerTick() * 1e6), this.medianEmptyTicks());
+    counts.subarray(0, EMPTY * TABLE_TICKS).forEach((count, index) => {
+      if (count) reply.push(Math.floor(index / TABLE_TICKS), index % TABLE_TICKS, count);
+    });
+    for (let at = 0; at < long.length; at += 2) reply.push(...long.slice(at, at + 2), 1);
+    return reply;
+  }
+
+  private record(kind: number, ticks: number): void {
+    const index = kind * TABLE_TICKS + ticks;
+    if (ticks < TABLE_TICKS) this.counts[index] = (this.counts[index] as number) + 1;
+    else if (kind !== EMPTY) this.long.push(kind, ticks);
+  }
+
+  private medianEmptyTicks(): number {
+    const counts = this.counts.subarray(EMPTY * TABLE_TICKS);
+    let left = counts.reduce((sum, count) => sum + count, 0) / 2;
+    return counts.findIndex((count) => {
+      left -= count;
+      return left <= 0;
+    });
+  }
+}
