@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
+import { registerDoctor } from './doctor.ts';
 import { registerFuzz } from './fuzz.ts';
 import { registerGate } from './gate.ts';
+import { registerInit } from './init.ts';
 import { registerList } from './list.ts';
 import { registerRecord } from './record.ts';
 import { registerReport } from './report.ts';
@@ -16,4 +18,6 @@ export const commands: readonly ((program: Command) => void)[] = [
   registerTrace,
   registerReport,
   registerList,
+  registerInit,
+  registerDoctor,
 ];

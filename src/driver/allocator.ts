@@ -14,7 +14,7 @@ export interface LoadedAllocator {
 /** One that fails before its first call has that failure as the result of every case. */
 export type Allocator = LoadedAllocator | { readonly plugin: Plugin; readonly failure: Outcome };
 
-const TUNING_VARIABLE = /^(MALLOC_|GLIBC_TUNABLES$|MIMALLOC_|TCMALLOC_|TBB_MALLOC_|SCUDO_OPTIONS$)/;
+export const TUNING_VARIABLE = /^(MALLOC_|GLIBC_TUNABLES$|MIMALLOC_|TCMALLOC_|TBB_MALLOC_|SCUDO_OPTIONS$)/;
 const LINKER_EXIT_CODE = 127;
 
 function linkerComplaint(error: unknown): string | undefined {
