@@ -5,11 +5,12 @@ import { floorRound } from '../driver/rounds.ts';
 import type { Session } from '../driver/session.ts';
 import { WorkloadTapes } from '../driver/tapes.ts';
 import { Trial } from '../driver/trial.ts';
+import { type TakeTurn, takeTurns } from '../driver/turns.ts';
 import type { Thresholds } from '../schema/gate.ts';
 import type { CaseEntry } from '../schema/report.ts';
 import { Comparison, type Finding } from './comparison.ts';
 import { type FigureKind, figuresFor, type Readings } from './figures.ts';
-import { inTurn, type Pair, pairOf, SIDES, type Side, together } from './pair.ts';
+import { opposite, type Pair, pairOf, SIDES, type Side, together } from './pair.ts';
 import { SAMPLERS, type Sample, type Setup } from './samplers.ts';
 import type { Question } from './schedule.ts';
 import { confirmOutcomes, type StatusRules } from './status.ts';
@@ -117,7 +118,11 @@ export class Contest {
   private async measure(trials: Pair<Trial>): Promise<void> {
     if (this.workload.checkOnly) return;
     await together((side) => this.arena.session.pool(() => trials[side].measureMemory()), tossCoin());
-    await inTurn((side) => trials[side].measureRound(true), tossCoin());
+    const first = tossCoin();
+    const rounds = [first, opposite(first)].map(
+      (side) => (take: TakeTurn) => trials[side].measureRound(true, take),
+    );
+    await takeTurns(rounds, this.arena.session.pool);
   }
 
   private async settleStatus(): Promise<void> {
@@ -138,7 +143,7 @@ export class Contest {
 
   private async beginMeasuring(): Promise<void> {
     const { allocators, tapes, arena } = this;
-    const [floorOpsPerSec] = await floorRound(tapes, arena.session);
+    const [floorOpsPerSec] = await floorRound(tapes, arena.session, (timed) => timed());
     this.facts = { ...tapes.describe(), floorOpsPerSec };
     const outcomes = outcomesOf(this.trials);
     if (!bothPass(outcomes)) {

@@ -89,10 +89,14 @@ function sampleThroughput(setup: Setup, first: Side): Promise<Pair<Sample>> {
   };
   const measure = async (side: Side, runner: Runner): Promise<Readings> => {
     await play(runner);
+    // While it waits, an allocator's background threads must not take time from the other's turn.
+    runner.process.freeze();
+    const inOwnTurn = <T>(action: (runner: Runner) => Promise<T>): Promise<T> =>
+      takeTurn(() => runner.process.thawed(() => action(runner)));
     await warm(side);
-    if (sharesCore) await takeTurn(pin, runner);
+    if (sharesCore) await inOwnTurn(pin);
     const rates: number[] = [];
-    while (rates.length < turns) rates.push(await takeTurn(play, runner));
+    while (rates.length < turns) rates.push(await inOwnTurn(play));
     // An exit must not disturb the other side's last turn.
     await done(side);
     return { opsPerSec: median(rates) };
