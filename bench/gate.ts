@@ -61,19 +61,22 @@ function lossesIn(gates: readonly Gated[]): { id: string; loss: number }[] {
 
 /** The added work at which the hardest-hit case loses a tenth. The others lose less, which only makes it harder. */
 async function calibrate(runGate: RunGate): Promise<number> {
-  const lossAt = async (steps: number): Promise<number> => {
+  const lossAt = async (steps: number, gates = 1): Promise<number> => {
     // With the threshold at the loss that is wanted, the gate keeps sampling when it is near.
     const flags = [...FASTEST, '--threshold', String(100 * PLANTED_LOSS), '--time', '1'];
-    return lossesIn([await runGate(steps, flags)])[0]?.loss ?? 0;
+    return lossesIn(await repeat(gates, () => runGate(steps, flags)))[0]?.loss ?? 0;
   };
   // The processor hides the first steps behind other work, so the loss is not in proportion: bisect.
   let [low, high] = [0, 128];
-  while (high - low > 1) {
+  while (high - low > 8) {
     const middle = (low + high) / 2;
     if ((await lossAt(middle)) < PLANTED_LOSS) low = middle;
     else high = middle;
   }
-  return high;
+  // One gate is a rough guide. Over the last few steps, proportion is near enough.
+  const middle = (low + high) / 2;
+  const loss = Math.max(await lossAt(middle, 5), PLANTED_LOSS / 2);
+  return Math.round((middle * PLANTED_LOSS) / loss);
 }
 
 const regressionsIn = ({ changes }: Gated): Change[] =>
