@@ -30,6 +30,7 @@ export class Finding extends AllocatorFailure {
       frame.word(),
     ];
     const call = describeCall(tape, thread, position) ?? 'a call';
+    const last = position > 0 && describeCall(tape, thread, position - 1);
     const at = formatAddress(address);
     const hex = (byte: bigint): string => `0x${byte.toString(16).padStart(2, '0')}`;
     const byte = `byte ${offset} is ${hex(found)}, not ${hex(expected)}`;
@@ -46,7 +47,7 @@ export class Finding extends AllocatorFailure {
       'not-zero': `${call} returned ${at}, which is not zeroed: ${byte}`,
       'not-copied': `${call} returned ${at} without the block's contents: ${byte}`,
       'usable-size': `${call} returned ${at}, whose usable_size is only ${found}`,
-      'invalid-heap': 'validate_heap returned false after calls that were all correct',
+      'invalid-heap': `validate_heap returned false after calls that were all correct${last ? `, the last being ${last}` : ''}`,
     };
     super(problem === 'null' && !tooSoon ? 'warn' : 'fail', messages[problem]);
     this.problem = problem;

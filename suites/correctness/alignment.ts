@@ -16,8 +16,8 @@ const defaultAlignment = check({
   id: 'default-alignment',
   summary: 'malloc, calloc and realloc align a block for any type that fits in it, and to min_alignment',
   async run({ heap, blocks }) {
-    for (const size of range(1, 128)) {
-      const calls = [malloc(size), calloc(1, size), realloc(size), malloc(size)];
+    for (const first of range(1, 128, 8)) {
+      const calls = range(first, first + 7).flatMap((size) => [malloc(size), calloc(1, size), realloc(size)]);
       await blocks.cycle(calls.filter(({ name }) => heap.has(name)));
     }
   },

@@ -20,8 +20,8 @@ async function touchAndFree(heap: Heap, addresses: Address[]): Promise<Address[]
   return addresses;
 }
 
-/** The largest size whose blocks keep getting new addresses. It costs far less than measuring each size. */
-async function findSuspect(heap: Heap, cycle: Cycle, sizes: readonly number[]): Promise<number | undefined> {
+/** The least and greatest sizes that keep getting new addresses. It costs far less than measuring each size. */
+async function findSuspects(heap: Heap, cycle: Cycle, sizes: readonly number[]): Promise<number[]> {
   const seen = new Set<Address>();
   const suspects = new Set(sizes);
   for (let round = 0; round < SURVEY_ROUNDS && suspects.size > 0; round++) {
@@ -31,7 +31,7 @@ async function findSuspect(heap: Heap, cycle: Cycle, sizes: readonly number[]): 
       seen.add(address);
     });
   }
-  return [...suspects].at(-1);
+  return [...suspects].filter((_, i) => i === 0 || i === suspects.size - 1);
 }
 
 async function expectSteady({ heap, warn }: Scene, cycle: Cycle, size: number, what: string): Promise<void> {
@@ -62,8 +62,8 @@ const steady = (id: string, what: string, sizes: readonly number[], cycle: Cycle
     async run(scene) {
       if (scene.heap.traits.features.quarantine)
         scene.skip('its quarantine holds freed blocks back on purpose');
-      const suspect = await findSuspect(scene.heap, cycle, sizes);
-      if (suspect) await expectSteady(scene, cycle, suspect, what);
+      for (const size of await findSuspects(scene.heap, cycle, sizes))
+        await expectSteady(scene, cycle, size, what);
     },
   });
 

@@ -34,7 +34,9 @@ const holeFit = sweep({
       for (const offered of range(size - 80, size + 48, 4)) {
         const [before = 0, hole = 0, after = 0] = times(3, () => main.malloc(size));
         main.free(hole);
-        freeAll(main, [main.malloc(offered), main.malloc(1), after, before]);
+        const filler = main.malloc(offered);
+        main.validate();
+        freeAll(main, [filler, main.malloc(1), after, before]);
       }
     }
   },

@@ -29,9 +29,10 @@ const sizeBoundaries = check({
       if (boundary === 2 * MiB && (await touchesEveryPage(heap, malloc)))
         return warn(`stopped at ${formatBytes(boundary)}, since malloc makes every page of a block resident`);
       const offsets = Number.isInteger(Math.log2(boundary)) ? NEAR_BOUNDARY : [-1, 0, 1];
-      // A few at a time, which a machine with little memory can still promise.
-      for (let i = 0; i < offsets.length; i += 3)
-        await blocks.cycle(offsets.slice(i, i + 3).map((offset) => malloc(boundary + offset)));
+      // The largest go a few at a time, which a machine with little memory can still promise.
+      const atOnce = boundary > 16 * MiB ? 3 : offsets.length;
+      for (let i = 0; i < offsets.length; i += atOnce)
+        await blocks.cycle(offsets.slice(i, i + atOnce).map((offset) => malloc(boundary + offset)));
     }
   },
 });
@@ -40,11 +41,13 @@ const pageMultiples = check({
   id: 'page-multiples',
   summary: 'Both sides of every multiple of a page to 1 MiB, and of a sample of them to 256 MiB',
   asksForMuch: true,
-  async run({ heap, blocks, random, scale }) {
+  async run({ heap, blocks, random, scale, warn }) {
     const around = (size: number): Call[] =>
       [-random.pick(HEADER_SIZES), -1, 0, 1].map((offset) => malloc(size + offset));
-    for (const size of range(PAGE, MiB, 2 * PAGE)) await blocks.cycle([size, size + PAGE].flatMap(around));
-    if (await touchesEveryPage(heap, malloc)) return;
+    const isCostly = await touchesEveryPage(heap, malloc);
+    for (const first of range(PAGE, isCostly ? 256 * KiB : MiB, 4 * PAGE))
+      await blocks.cycle(range(first, first + 3 * PAGE, PAGE).flatMap(around));
+    if (isCostly) return warn('stopped at 256 KiB, since malloc makes every page of a block resident');
     for (let i = 0; i < 32 * scale ** 3; i++)
       await blocks.cycle(around(PAGE * random.logUniform(MiB / PAGE, (256 * MiB) / PAGE)));
   },
@@ -91,8 +94,9 @@ const manyTinyBlocks = sweep({
   build(main, { random, scale }) {
     const tiny = (): Block => main.malloc(random.int(1, 16));
     const blocks = times(200_000 * scale, tiny);
-    freeAll(main, random.shuffled(blocks).slice(0, 2000));
-    times(2000, tiny);
+    const freed = blocks.filter(() => random.chance(0.01));
+    freeAll(main, freed);
+    times(freed.length, tiny);
   },
 });
 

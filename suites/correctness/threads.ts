@@ -91,9 +91,10 @@ const manyThreads = sweep({
   summary: '72 threads allocate at once, more than a fixed table of threads holds',
   build(main, { random, scale }) {
     const threads = startTogether(main, 72);
-    for (const thread of threads)
-      churn(thread, random, { ops: 400 * scale, live: 16 }, () => thread.malloc(48));
-    meet(main, threads);
+    for (let round = 0; round < 6 * scale; round++) {
+      for (const thread of threads) churn(thread, random, { ops: 64, live: 16 }, () => thread.malloc(48));
+      meet(main, threads);
+    }
   },
 });
 

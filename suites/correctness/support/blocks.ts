@@ -136,7 +136,8 @@ export class Blocks {
     }
     const block = { address, call, old, size, extent: size, seed: ++this.seeds };
     const alignment = call.alignment ?? alignmentOwed(heap.traits, size);
-    if (address % BigInt(alignment))
+    // No object fits in no bytes, and jemalloc aligns them to 8 whatever is asked.
+    if (size > 0 && address % BigInt(alignment))
       this.fail(`${returned(block)}, which is not aligned to ${alignment} bytes`);
     this.live.add(block);
     if (size > 0 && heap.has('usable_size')) block.extent = await heap.usableSize(address);

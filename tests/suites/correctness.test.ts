@@ -1,0 +1,93 @@
+import { describe, expect, test } from 'vitest';
+import { designs } from '../../allocators/index.ts';
+import { PRODUCTION } from '../../src/plugins/installed.ts';
+import { resolvePlugin } from '../../src/plugins/resolve.ts';
+import { KiB, MiB } from '../../src/support/units.ts';
+import { fixture } from '../support/cli.ts';
+import { accusations, CASES, having, runCases } from './correctness-support.ts';
+
+const run = async (spec, ids?, settings?) => runCases(await resolvePlugin(spec), ids, settings);
+const firstMalloc = (defines) => `${fixture('correctness/first-malloc.c')}:define=${defines}`;
+const hardened = fixture('correctness/hardened.c');
+
+test('each case has an id of its own', () => {
+  expect(new Set(CASES.map(({ id }) => id)).size).toBe(CASES.length);
+});
+
+describe('a sound allocator is accused of nothing', () => {
+  const names = [...designs, { name: 'system' }, ...PRODUCTION].map(({ name }) => name);
+
+  test.each(names.filter((name) => name !== 'mimalloc'))('%s', async (name) => {
+    const outcomes = await run(name);
+    expect(accusations(outcomes)).toEqual({});
+    expect(Object.keys(having(outcomes, 'pass')).length).toBeGreaterThan(40);
+  });
+
+  // Under mimalloc 2.0.9, aligned_alloc(256, 256) in a plain C program gives an address that ends in 0x80.
+  test('mimalloc, but for the blocks that it really misaligns', async () => {
+    const messages = Object.values(accusations(await run('mimalloc')));
+    expect(
+      messages.filter(
+        (text) => !/align\w*\((256|512|1024), \d{3,4}\).*0x\w+80, which is not aligned/.test(text),
+      ),
+    ).toEqual([]);
+  });
+
+  test.each([
+    ['a 4 KiB arena', `ARENA_BYTES=${4 * KiB}+WHOLE_FAMILY`],
+    ['an arena that is never reused', `ARENA_BYTES=${20_000}+NEVER_REUSES+WHOLE_FAMILY`],
+    ['a limit on requests', `ARENA_BYTES=${MiB}+MAX_REQUEST=1000+WHOLE_FAMILY`],
+  ])('%s', async (_, defines) => {
+    const outcomes = await run(firstMalloc(defines));
+    expect(accusations(outcomes)).toEqual({});
+    expect(Object.keys(having(outcomes, 'pass'))).toEqual(
+      expect.arrayContaining(['basics', 'zero-size', 'calloc-overflow']),
+    );
+    expect(outcomes['size-boundaries']).toMatchObject({
+      status: 'warn',
+      message: expect.stringContaining('returned NULL'),
+    });
+  });
+
+  test('only malloc and free, in 1 MiB, are checked as far as they go', async () => {
+    const outcomes = await run(firstMalloc(`ARENA_BYTES=${MiB}`));
+    expect(accusations(outcomes)).toEqual({});
+    expect(Object.keys(having(outcomes, 'pass'))).toEqual(
+      expect.arrayContaining([
+        'malloc-huge',
+        'hole-fit',
+        'merge-orders',
+        'random-frees-small',
+        'exhaustion-medium',
+      ]),
+    );
+    expect(outcomes['every-size'].message).toMatch(/^ran out of memory: malloc\(2867\)/);
+    expect(outcomes['calloc-arrays']).toEqual({ status: 'skip', message: 'it has no calloc' });
+  });
+});
+
+test('an allocator that takes the break for its own gets a warning', async () => {
+  const outcomes = await run(firstMalloc(`ARENA_BYTES=${4 * MiB}+OWNS_BREAK`), ['foreign-sbrk']);
+  expect(having(outcomes, 'warn')['foreign-sbrk']).toMatch(/another caller got from sbrk.* overwritten/);
+});
+
+test('claims that hold pass', async () => {
+  const ids = CASES.map(({ id }) => id).filter((id) => id.startsWith('claim-'));
+  expect(Object.values(await run(hardened, ids))).toEqual(Array(4).fill({ status: 'pass' }));
+});
+
+describe('making a huge block resident is no failure', () => {
+  test('in malloc, where it is seen beforehand', async () => {
+    const outcomes = await run(hardened, ['malloc-past-4gib', 'size-boundaries', 'page-multiples']);
+    expect(Object.values(outcomes).map(({ status }) => status)).toEqual(['skip', 'warn', 'warn']);
+    for (const { message } of Object.values(outcomes))
+      expect(message).toContain('every page of a block resident');
+  });
+
+  test('in free, where it meets the memory cap', async () => {
+    const outcomes = await run(`${hardened}:define=LAZY`, ['malloc-past-4gib'], {
+      maxMemoryBytes: 128 * MiB,
+    });
+    expect(having(outcomes, 'skip')['malloc-past-4gib']).toMatch(/memory cap.* in free/);
+  });
+});
