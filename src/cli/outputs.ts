@@ -28,7 +28,7 @@ const chosen = (flags: OutputFlags): { format: Format; path: string }[] =>
     flags[format.name] === undefined ? [] : [{ format, path: flags[format.name] as string }],
   );
 
-const identity = (path: string): string =>
+export const identity = (path: string): string =>
   existsSync(path) && !path.startsWith('/dev/') ? realpathSync(path) : resolve(path);
 
 /** Refuses, before any work, an output that can't be written or that would replace one of `inputs`. */

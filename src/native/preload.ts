@@ -20,3 +20,11 @@ export function preloadEnvironment(library: string, existing = ''): Record<strin
   const searchPath = [process.env.LD_LIBRARY_PATH, dirname(library)].filter(Boolean).join(':');
   return { LD_PRELOAD: before(link), LD_LIBRARY_PATH: searchPath };
 }
+
+/** The same for several libraries, in order, or for none. */
+export function preloadAll(libraries: readonly string[]): Record<string, string> {
+  return libraries.reduceRight<Record<string, string>>(
+    (later, library) => Object.assign(later, preloadEnvironment(library, later.LD_PRELOAD)),
+    {},
+  );
+}

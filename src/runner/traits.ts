@@ -4,7 +4,7 @@ import { type Features, GUARD_LOCATIONS } from '../schema/allocator.ts';
 import type { Frame } from './protocol.ts';
 
 /** `alignof(max_align_t)` on every 64-bit Linux. */
-const C_ALIGNMENT = 16;
+export const C_ALIGNMENT = 16;
 
 /** What a loaded allocator has, and what it claims. */
 export interface Traits {
