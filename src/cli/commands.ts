@@ -1,5 +1,7 @@
 import type { Command } from 'commander';
+import { registerBuild } from './build.ts';
 import { registerDoctor } from './doctor.ts';
+import { registerExec } from './exec.ts';
 import { registerFuzz } from './fuzz.ts';
 import { registerGate } from './gate.ts';
 import { registerInit } from './init.ts';
@@ -14,6 +16,8 @@ export const commands: readonly ((program: Command) => void)[] = [
   registerRun,
   registerGate,
   registerFuzz,
+  registerExec,
+  registerBuild,
   registerRecord,
   registerTrace,
   registerReport,

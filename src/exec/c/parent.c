@@ -1,0 +1,164 @@
+/*
+ * Runs a program once, and says what it cost. It is a process of its own because a child inherits its
+ * parent's peak RSS, and Node's is large.
+ *
+ *     parent TIMEOUT_MS CAP_KIB [NAME=VALUE]... -- PATH ARGV0 [ARG]...
+ *
+ * The variables are for the program alone. The answer, on stdout, is one line and then the end of the
+ * program's stderr:
+ *
+ *     ENDING DETAIL WALL_NS CPU_US FAULTS PEAK_KIB STDOUT_HASH
+ *
+ * Whatever the program started is killed when it ends, on SIGTERM, and when heapbench dies.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "family.h"
+
+#define NS_PER_MS 1000000
+#define CHECK_EVERY_MS 20
+#define TAIL_BYTES 4096
+/* Roomy, so that a program seldom waits for its output to be read. */
+#define PIPE_BYTES (1 << 20)
+
+enum { OUT, ERR, SIGNALS, WATCHED };
+
+static struct pollfd watched[WATCHED];
+static uint64_t output_hash = 0xcbf29ce484222325; /* FNV-1a */
+static char tail[TAIL_BYTES];
+static size_t error_bytes;
+
+static int64_t now_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+static int checked(int result, const char *call) {
+    if (result >= 0) return result;
+    perror(call);
+    exit(1);
+}
+
+/* Gives the end that the program writes to. */
+static int open_stream(int stream) {
+    int ends[2];
+    checked(pipe2(ends, O_CLOEXEC), "pipe");
+    fcntl(ends[0], F_SETFL, O_NONBLOCK);
+    fcntl(ends[0], F_SETPIPE_SZ, PIPE_BYTES);
+    watched[stream] = (struct pollfd){.fd = ends[0], .events = POLLIN};
+    return ends[1];
+}
+
+/* Says whether there was anything to read. This process holds the other end open, so a stream never ends. */
+static bool read_stream(int stream) {
+    static unsigned char chunk[1 << 16];
+    ssize_t count = read(watched[stream].fd, chunk, sizeof chunk);
+    for (ssize_t i = 0; i < count; i++) {
+        if (stream == OUT)
+            output_hash = (output_hash ^ chunk[i]) * 0x100000001b3;
+        else
+            tail[error_bytes++ % TAIL_BYTES] = chunk[i];
+    }
+    return count > 0;
+}
+
+static _Noreturn void become_program(char **words, int out, int err, int failure_pipe) {
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    setpgid(0, 0);
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    dup2(out, STDOUT_FILENO);
+    dup2(err, STDERR_FILENO);
+    for (; strcmp(*words, "--") != 0; words++) putenv(*words);
+    execvp(words[1], words + 2);
+    int error = errno;
+    _exit(write(failure_pipe, &error, sizeof error) < 0 ? 126 : 127);
+}
+
+/* Waits until the program has ended, and gives NULL, or until it must be stopped, and gives the reason. */
+static const char *watch(pid_t program, int64_t timeout_ms, long cap_kib) {
+    /* Counted in checks, so that time for which the machine was suspended accuses nobody. */
+    int64_t checks = 0, checked_ns = now_ns();
+    for (;;) {
+        poll(watched, WATCHED, CHECK_EVERY_MS);
+        struct signalfd_siginfo signal;
+        if (watched[SIGNALS].revents && read(watched[SIGNALS].fd, &signal, sizeof signal) > 0) {
+            if (signal.ssi_signo != SIGCHLD) return "interrupted";
+            if (family_reap_others(program)) return NULL;
+        }
+        for (int stream = OUT; stream <= ERR; stream++)
+            if (watched[stream].revents) read_stream(stream);
+        if (now_ns() - checked_ns < CHECK_EVERY_MS * NS_PER_MS) continue;
+        checked_ns = now_ns();
+        if (++checks * CHECK_EVERY_MS >= timeout_ms) return "timeout";
+        if (family_largest_kib() > cap_kib) return "memory";
+    }
+}
+
+static void watch_signals(void) {
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGCHLD);
+    sigaddset(&signals, SIGTERM);
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    int fd = checked(signalfd(-1, &signals, SFD_CLOEXEC), "signalfd");
+    watched[SIGNALS] = (struct pollfd){.fd = fd, .events = POLLIN};
+    prctl(PR_SET_PDEATHSIG, SIGTERM);
+}
+
+static int64_t microseconds(struct timeval time) {
+    return time.tv_sec * 1000000LL + time.tv_usec;
+}
+
+int main(int argc, char **argv) {
+    if (argc < 6) return 2;
+    long cap_kib = atol(argv[2]);
+    watch_signals();
+    family_adopt_orphans();
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    int out = open_stream(OUT), err = open_stream(ERR), failure_pipe[2];
+    checked(pipe2(failure_pipe, O_CLOEXEC | O_NONBLOCK), "pipe");
+
+    int64_t start_ns = now_ns();
+    pid_t program = checked(fork(), "fork");
+    if (program == 0) become_program(argv + 3, out, err, failure_pipe[1]);
+    const char *ending = watch(program, atoll(argv[1]), cap_kib);
+    int64_t wall_ns = now_ns() - start_ns;
+
+    int status, detail = 0;
+    struct rusage usage;
+    kill(-program, SIGKILL);
+    kill(program, SIGKILL);
+    checked(wait4(program, &status, 0, &usage), "wait4");
+    family_kill();
+    while (read_stream(OUT) || read_stream(ERR)) continue;
+
+    if (read(failure_pipe[0], &detail, sizeof detail) > 0) ending = "unstarted";
+    if (!ending && usage.ru_maxrss > cap_kib) ending = "memory";
+    if (!ending) {
+        ending = WIFEXITED(status) ? "exit" : "signal";
+        detail = WIFEXITED(status) ? WEXITSTATUS(status) : WTERMSIG(status);
+    }
+    printf("%s %d %" PRId64 " %" PRId64 " %ld %ld %" PRIx64 "\n", ending, detail, wall_ns,
+           microseconds(usage.ru_utime) + microseconds(usage.ru_stime), usage.ru_minflt + usage.ru_majflt,
+           usage.ru_maxrss, output_hash);
+    for (size_t i = error_bytes > TAIL_BYTES ? error_bytes - TAIL_BYTES : 0; i < error_bytes; i++)
+        putchar(tail[i % TAIL_BYTES]);
+    return 0;
+}
