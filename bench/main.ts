@@ -5,6 +5,7 @@ import { gate } from './gate.ts';
 import { knownAnswers } from './known-answers.ts';
 import { overhead } from './overhead.ts';
 import { recording } from './recording.ts';
+import { replayReality } from './replay-reality.ts';
 import { fullProfile, runTime } from './run-time.ts';
 import { shrinking } from './shrink.ts';
 import type { Benchmark } from './target.ts';
@@ -16,6 +17,7 @@ const benchmarks: readonly Benchmark[] = [
   runTime,
   fullProfile,
   recording,
+  replayReality,
   traceImport,
   designs,
   gate,
