@@ -37,7 +37,7 @@ static statement_t *own_statement;
     ({                                                                                                       \
         static __typeof__(name) *_Atomic next;                                                               \
         if (!next) next = (__typeof__(name) *)dlsym(RTLD_NEXT, #name);                                       \
-        next;                                                                                                \
+        (__typeof__(name) *)next;                                                                            \
     })
 
 /* Mapped, so that it stays true however the process ends. */
