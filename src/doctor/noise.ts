@@ -107,7 +107,7 @@ const LOOKS: Readonly<Record<string, Look>> = {
     const quota = quotaInCores(machine);
     if (quota === undefined) return ['none'];
     return [
-      `${Number(quota.toFixed(2))} of a core's time, from a control group`,
+      `${Math.round(100 * quota)}% of one core's time, from a control group`,
       'A process that spends it is paused, which shows as latency. Pin cores instead: docker run --cpuset-cpus',
     ];
   },
