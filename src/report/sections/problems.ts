@@ -55,7 +55,9 @@ function warnings(report: Report): string[] {
     const problems = groupProblems(own);
     const rest = problems.slice(MOST_WARNINGS).flat();
     return present(
-      ...problems.slice(0, MOST_WARNINGS).map((problem) => `${casesOf(problem, 1)}: ${problem[0].message}`),
+      ...problems
+        .slice(0, MOST_WARNINGS)
+        .map((problem) => present(casesOf(problem, 1), problem[0].message).join(': ')),
       rest.length && `also ${casesOf(rest, 4)}`,
     ).map((line) => `${labelOf(report, allocator)}, ${line}`);
   });
@@ -65,7 +67,7 @@ function slowness(report: Report): string[] {
   const slow = report.results.filter(({ status }) => status === 'slow');
   return [...groupBy(slow, ({ allocator }) => allocator)].map(([allocator, own]) => {
     const others = own.length > 1 ? `${plural(own.length, 'case')}, such as ` : '';
-    return `${labelOf(report, allocator)}, ${others}${caseKey(own[0])}: ${own[0].message}`;
+    return `${labelOf(report, allocator)}, ${others}${caseKey(own[0])}: ${own[0].message ?? 'slow'}`;
   });
 }
 

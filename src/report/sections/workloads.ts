@@ -47,7 +47,7 @@ function rowOf(name: string, placing: Placing, comparison: Cell, report: Report)
 }
 
 function remarksOf({ result: { status, message, notes = [] } }: Placing): string[] {
-  if (status === 'skip') return [`skipped: ${message}`];
+  if (status === 'skip') return [present('skipped', message).join(': ')];
   if (status === 'slow') return ['slow, so the figures are for a first part only', ...notes];
   return present(status === 'warn' && message, ...notes);
 }
