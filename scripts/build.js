@@ -3,11 +3,6 @@ import { chmodSync, rmSync } from 'node:fs';
 import { buildSync } from 'esbuild';
 
 rmSync('dist', { recursive: true, force: true });
-const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], {
-  stdio: 'inherit',
-});
-if (tsc.status !== 0) process.exit(1);
-chmodSync('dist/src/cli/main.js', 0o755);
 
 // The HTML report inlines these. Chart.js goes into the bundle with its licence notice, and is not installed.
 buildSync({
@@ -18,3 +13,9 @@ buildSync({
   target: 'es2022',
   logLevel: 'warning',
 });
+
+const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], {
+  stdio: 'inherit',
+});
+if (tsc.status !== 0) process.exit(1);
+chmodSync('dist/src/cli/main.js', 0o755);

@@ -146,7 +146,7 @@ export function renderMarkdown(report: Report, { strict = false } = {}): string 
     ...answer.map(blockOf),
     ...failureSections(report, strict).flatMap(open),
     ...(report.gate ? [] : [...remarkSections(report, strict).reverse(), ...comparison].flatMap(open)),
-    ...folded('Unchanged figures', unchangedSections(report)),
+    ...folded('The other figures', unchangedSections(report)),
     ...folded('Workloads', workloadSections(report)),
     ...folded('Environment', environmentSections(report)),
     escaped(present(tallyOf(report), machineLine(report)).join(' · ')),

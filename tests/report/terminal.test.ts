@@ -43,8 +43,10 @@ test("a workload's table has units, spread and ratios, and ranks only whole runs
 });
 
 test('one allocator gets plain figures, and no ratio to itself', () => {
-  const text = plain(reportOf({ 'stress/a': { mine: 1e8 }, 'stress/b': { mine: 4e8 } }));
-  expect(rowOf(text, 'Summary', 'mine').slice(1, 4)).toEqual(['200 M ops/s', '100 ns', '8.00 MiB']);
+  const text = plain(
+    reportOf({ 'stress/a': { mine: 1e8 }, 'stress/b': { mine: { metrics: metrics(4e8, { peak: 8192 }) } } }),
+  );
+  expect(rowOf(text, 'Summary', 'mine').slice(1, 4)).toEqual(['200 M ops/s', '100 ns', '256 KiB']);
   expect(text).not.toContain('×');
 });
 
@@ -73,8 +75,8 @@ test('thread scaling, fragmentation and security have their tables', () => {
   expect(figures).toEqual(['1.50×', '5.00 MiB', '2.00 MiB']);
   expect(rowOf(text, 'Fragmentation', 'lone')).toEqual(['lone', 'slow']);
   expect(rowOf(text, 'Security', 'free')).toEqual(['free', 'A!', 'X–']);
-  expect(text).toContain('it is not thread-safe (3 cases: lone)');
-  expect(text).toContain('lone, fragmentation/holes: its budget ran out');
+  expect(text).toContain('lone (3 cases): it is not thread-safe');
+  expect(text).toContain('lone (fragmentation/holes): its budget ran out');
 });
 
 test('one bug in a hundred cases is printed once, with its command', () => {
@@ -95,8 +97,18 @@ test('one bug in a hundred cases is printed once, with its command', () => {
 
 test('a warning is shown briefly, and as a failure under --strict', () => {
   const report = reportOf({ 'correctness/errno': { mine: { status: 'warn', message: 'no ENOMEM' } } });
-  expect(plain(report)).toContain('Warnings\n  - mine, correctness/errno: no ENOMEM');
+  expect(plain(report)).toContain('Warnings\n  - mine (correctness/errno): no ENOMEM');
   expect(plain(report, { strict: true })).toMatch(/1 failure\n {2}warn mine.*\n.*no ENOMEM\n.*heapbench run/);
+});
+
+test('the reasons for skipping share a line', () => {
+  const skip = (message) => ({ mine: { status: 'skip', message } });
+  const table = {
+    'correctness/a': skip('it has no init'),
+    'correctness/b': skip('it has no memalign'),
+    'correctness/c': skip('too big'),
+  };
+  expect(plain(reportOf(table))).toContain('mine (3 cases): it has no init, memalign; too big\n');
 });
 
 test('an interrupted run says what it lacks', () => {

@@ -2,7 +2,7 @@
 import type { Interval, Metrics } from '../../schema/metrics.ts';
 import type { Report, Status } from '../../schema/report.ts';
 import { geometricMean, overlap } from '../../stats/summary.ts';
-import { MiB } from '../../support/units.ts';
+import { KiB, MiB } from '../../support/units.ts';
 import {
   type CaseResults,
   compareLists,
@@ -52,7 +52,9 @@ export interface Standings {
 }
 
 /** Below this, RSS is a matter of a few pages, and a ratio would magnify it. */
-export const LEAST_RSS_BYTES = MiB;
+const LEAST_RSS_BYTES = MiB;
+/** RSS comes in pages, and 0 has no logarithm. */
+export const PAGE_BYTES = 4 * KiB;
 /** Figures that have no interval are tied when this close. */
 const TIE_RATIO = 1.05;
 
@@ -63,7 +65,7 @@ function figureOf(measure: Measure, metrics: Metrics, report: Report): number {
   if (isSpeed(measure)) return metrics.opsPerSec;
   return measure === 'latency'
     ? Math.max(metrics.latencyNs.p99, report.environment.timer.resolutionNs)
-    : Math.max(metrics.rssBytes.peak, LEAST_RSS_BYTES);
+    : Math.max(metrics.rssBytes.peak, report.allocators.length > 1 ? LEAST_RSS_BYTES : PAGE_BYTES);
 }
 
 /** Workloads are timed in separate processes, so their relative errors add in quadrature. */

@@ -5,7 +5,7 @@ import { caseKey, type Report } from '../../schema/report.ts';
 import { KiB } from '../../support/units.ts';
 import { COSTS, rankPrograms } from '../analysis/program.ts';
 import { type Placing, type RankedWorkload, rankWorkloads, scalingOf } from '../analysis/ranking.ts';
-import { standingsOf } from '../analysis/standings.ts';
+import { PAGE_BYTES, standingsOf } from '../analysis/standings.ts';
 import { labelOf, playedOnOneThread, rankedMetrics, resultFor, wholeMetrics } from '../analysis.ts';
 import { coloursOf } from './colours.ts';
 import type { ChangeData, PageData, Point, Series, WorkloadData } from './page/model.ts';
@@ -13,8 +13,6 @@ import type { ChangeData, PageData, Point, Series, WorkloadData } from './page/m
 const PERCENTILES = [50, 75, 90, 95, 97.5, 99, 99.5, 99.75, 99.9, 99.95, 99.975, 99.99, 99.995, 99.999];
 /** Real ones are a few KiB. */
 const MOST_HISTOGRAM_BYTES = 64 * KiB;
-/** An axis in logarithms has no place for 0, and RSS comes in pages. */
-const PAGE_BYTES = 4 * KiB;
 
 export const indexOf = ({ allocators }: Report, allocator: string): number =>
   allocators.findIndex(({ name }) => name === allocator);

@@ -47,7 +47,7 @@ const VERDICTS: Record<ChangeVerdict, { readonly caption: string; readonly tone?
   'already-failing': { caption: 'Already failing in the base' },
   'not-compared': { caption: 'Not compared' },
   improvement: { caption: 'Improvements', tone: 'good' },
-  unchanged: { caption: 'Unchanged' },
+  unchanged: { caption: 'Within the thresholds' },
 };
 
 function shownValue({ metric }: Change, value: Change['base'], report: Report): string | undefined {
@@ -152,7 +152,9 @@ function unchangedOf(gate: Gate): Block[] {
     low === undefined || high === undefined
       ? ''
       : `; among them, throughput moved by ${low === high ? formatPercent(low) : rangeOf({ low, high })}`;
-  return unchanged.length ? [text(`${plural(unchanged.length, 'comparison')} unchanged${moved}.`)] : [];
+  return unchanged.length
+    ? [text(`${plural(unchanged.length, 'comparison')} unchanged or within the thresholds${moved}.`)]
+    : [];
 }
 
 export function gateSections(report: Report): Section[] {
@@ -162,7 +164,7 @@ export function gateSections(report: Report): Section[] {
     ({ what, base, head }) => `${what} differs: ${base} in the base, ${head} in the head`,
   );
   const blocks = [
-    text(`${sideOf(gate.head)} against the base ${sideOf(gate.base)}`),
+    text(`base: ${sideOf(gate.base)} · head: ${sideOf(gate.head)}`),
     ...changeTable(
       gate.changes.filter(({ verdict }) => verdict !== 'unchanged'),
       report,
@@ -179,5 +181,5 @@ export function unchangedSections(report: Report): Section[] {
   const measured = report.gate
     ? withVerdict(report.gate, 'unchanged').filter(({ head }) => typeof head === 'number')
     : [];
-  return measured.length ? [{ title: 'Unchanged figures', blocks: changeTable(measured, report) }] : [];
+  return measured.length ? [{ title: 'The other figures', blocks: changeTable(measured, report) }] : [];
 }

@@ -57,9 +57,9 @@ function warnings(report: Report): string[] {
     return present(
       ...problems
         .slice(0, MOST_WARNINGS)
-        .map((problem) => present(casesOf(problem, 1), problem[0].message).join(': ')),
-      rest.length && `also ${casesOf(rest, 4)}`,
-    ).map((line) => `${labelOf(report, allocator)}, ${line}`);
+        .map((problem) => present(`(${casesOf(problem, 1)})`, problem[0].message).join(': ')),
+      rest.length && `has other warnings in ${casesOf(rest, 4)}`,
+    ).map((line) => `${labelOf(report, allocator)} ${line}`);
   });
 }
 
@@ -67,17 +67,29 @@ function slowness(report: Report): string[] {
   const slow = report.results.filter(({ status }) => status === 'slow');
   return [...groupBy(slow, ({ allocator }) => allocator)].map(([allocator, own]) => {
     const others = own.length > 1 ? `${plural(own.length, 'case')}, such as ` : '';
-    return `${labelOf(report, allocator)}, ${others}${caseKey(own[0])}: ${own[0].message ?? 'slow'}`;
+    return `${labelOf(report, allocator)} (${others}${caseKey(own[0])}): ${own[0].message ?? 'slow'}`;
   });
 }
 
+/** "It has no a" and "it has no b" read better as "it has no a, b". */
+function joinReasons(reasons: readonly string[]): string {
+  const stemOf = (reason: string): string =>
+    reason.match(/^it (has no|does not claim) (?=\w+( \w+)?$)/)?.[0] ?? reason;
+  const clauses = [...groupBy(reasons, stemOf)].map(
+    ([stem, own]) => stem + own.map((reason) => reason.slice(stem.length)).join(', '),
+  );
+  return clauses.join('; ');
+}
+
+/** One line for each set of allocators that skipped for the same reasons. */
 function skips(report: Report): string[] {
   const skipped = report.results.filter(({ status }) => status === 'skip');
-  return [...groupBy(skipped, ({ message }) => message ?? 'no reason given')].map(([reason, own]) => {
-    const cases = new Set(own.map(caseKey)).size;
-    const where = cases > 1 ? plural(cases, 'case') : caseKey(own[0]);
-    const everyone = new Set(own.map(({ allocator }) => allocator)).size === report.allocators.length;
-    return `${reason} (${everyone ? where : `${where}: ${labelsOf(report, own)}`})`;
+  const byReason = [...groupBy(skipped, ({ message }) => message ?? 'no reason given')];
+  return [...groupBy(byReason, ([, results]) => labelsOf(report, results))].map(([who, own]) => {
+    const results = own.flatMap(([, some]) => some);
+    const cases = new Set(results.map(caseKey)).size;
+    const where = cases > 1 ? plural(cases, 'case') : casesOf(results, 1);
+    return `${who} (${where}): ${joinReasons(own.map(([reason]) => reason))}`;
   });
 }
 

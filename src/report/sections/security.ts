@@ -56,7 +56,8 @@ function ofOneAllocator(attacks: readonly Attack[]): Section['blocks'] {
       if (!result?.verdict) return statusCell(result);
       return { text: result.verdict, tone: MARKS[result.verdict].tone, detail: result.message };
     });
-    return { cells: [name, ...cells] };
+    const worst = cases.flatMap(({ results }) => results).find(({ status }) => status === 'warn');
+    return { cells: [name, ...cells], note: worst?.message };
   });
   return [...table([words('attack'), ...figures(...steps)], rows), footnote(CAVEAT)];
 }

@@ -11,7 +11,6 @@ import {
 import { isExec } from '../analysis/program.ts';
 import {
   isSpeed,
-  LEAST_RSS_BYTES,
   type Lead,
   leadsOf,
   MEASURES,
@@ -52,11 +51,8 @@ const TITLES: Record<Lead['at'], string> = {
 
 function absolute(measure: Measure, value: number, report: Report): string {
   if (isSpeed(measure)) return `${formatRate(value)} ops/s`;
-  const [least, format] =
-    measure === 'latency'
-      ? [report.environment.timer.resolutionNs, formatNs]
-      : [LEAST_RSS_BYTES, formatBytes];
-  return (Math.round(value) <= least ? '≤' : '') + format(value);
+  if (measure === 'memory') return formatBytes(value);
+  return (Math.round(value) <= report.environment.timer.resolutionNs ? '≤' : '') + formatNs(value);
 }
 
 function leadFact(
@@ -107,6 +103,8 @@ function rowCells(row: Standing, standings: Standings, leads: readonly Lead[], r
         ? NOTHING
         : '',
     count(statuses.pass),
+    // Where there is a column of workloads finished, it tells what was skipped, and there is no room for both.
+    !anyUnfinished && standings.rows.some((other) => other.statuses.skip) ? count(statuses.skip) : '',
     count(statuses.warn, 'warn'),
     count(row.failures, 'bad'),
   ];
@@ -150,7 +148,7 @@ export function standingBlocks(report: Report): Block[] {
   const columns = [
     words('allocator'),
     ...figures(...MEASURES.map((measure) => HEADINGS[measure])),
-    ...figures('workloads finished', 'attacks withstood', 'pass', 'warn', 'fail'),
+    ...figures('workloads finished', 'attacks withstood', 'pass', 'skip', 'warn', 'fail'),
   ];
   const rows = standings.rows.map((row) => ({
     allocator: row.allocator,

@@ -4,6 +4,7 @@ import { type Block, type Fact, present, type Section } from '../document.ts';
 import { noticeSections } from '../sections/conditions.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections } from '../sections/gate.ts';
+import { headlineOf } from '../sections/headline.ts';
 import { failureSections, remarkSections } from '../sections/problems.ts';
 import { programSections } from '../sections/program.ts';
 import { scalingSections } from '../sections/scaling.ts';
@@ -83,7 +84,8 @@ function sectionsOf(report: Report, strict?: boolean): Section[] {
   const ending = [...failureSections(report, strict), ...noticeSections(report)];
   // Only a run that was then held against a saved baseline has tables worth reading beside the changes.
   const isRun = !gate || (gate.mode === 'saved' && gate.head.source === 'measured');
-  if (!isRun) return [...gateSections(report), ...ending];
+  // The verdict is said again, as the changes may have pushed it off the screen.
+  if (!isRun) return [...gateSections(report), ...ending, { ...headlineOf(report), blocks: [] }];
   return [
     ...programSections(report),
     ...workloadSections(report),
