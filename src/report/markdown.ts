@@ -16,7 +16,7 @@ import { environmentSections, machineLine, noticesOf } from './sections/conditio
 import { fragmentationSections } from './sections/fragmentation.ts';
 import { gateSections, unchangedSections } from './sections/gate.ts';
 import { headlineOf, tallyOf } from './sections/headline.ts';
-import { failureSections, remarkSections } from './sections/problems.ts';
+import { everyProblemSections, failureSections, remarkSections } from './sections/problems.ts';
 import { programLeads, programTable } from './sections/program.ts';
 import { scalingSections } from './sections/scaling.ts';
 import { securitySections } from './sections/security.ts';
@@ -146,6 +146,7 @@ export function renderMarkdown(report: Report, { strict = false } = {}): string 
     ...answer.map(blockOf),
     ...failureSections(report, strict).flatMap(open),
     ...(report.gate ? [] : [...remarkSections(report, strict).reverse(), ...comparison].flatMap(open)),
+    ...folded('Every failure and warning', everyProblemSections(report, strict)),
     ...folded('The other figures', unchangedSections(report)),
     ...folded('Workloads', workloadSections(report)),
     ...folded('Environment', environmentSections(report)),

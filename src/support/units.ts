@@ -42,5 +42,6 @@ export function plural(count: number, noun: string): string {
 /** A change given as a fraction, with its sign: -0.1 is `-10%`. */
 export function formatPercent(fraction: number): string {
   const percent = Math.abs(100 * fraction);
-  return `${fraction < 0 ? '-' : '+'}${percent.toFixed(percent >= 9.95 ? 0 : 1)}%`;
+  const sign = percent < 0.05 ? '' : fraction < 0 ? '-' : '+';
+  return `${sign}${percent.toFixed(percent >= 9.95 ? 0 : 1)}%`;
 }

@@ -100,6 +100,7 @@ test('an allocator that fails a check is not named the fastest', () => {
     'stress/a': { cheat: 900, system: 100, mine: 200 },
   });
   expect(leaders(all, 'speed')).toEqual([['mine']]);
+  expect(leadsOf(all)[0].barred).toMatchObject([{ allocator: 'cheat' }]);
 });
 
 test('skipping an attack is no way to lead at security', () => {

@@ -78,6 +78,7 @@ describe.skipIf(!browserPath)('in a browser', () => {
       expect((await page.locator(id).boundingBox()).y).toBeLessThan(600);
     expect(await overflows(page)).toBe(false);
 
+    await page.selectOption('#workload', { label: 'stress/churn' });
     const everyChart = ['tradeoff', 'throughput', 'latency', 'rss', 'workload-tradeoff', 'scaling'];
     const own = page.locator('main :is(tr, th, figure)[data-allocator="0"]:visible');
     expect(await chartsShowing(page, 0)).toEqual(everyChart);

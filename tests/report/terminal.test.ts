@@ -88,11 +88,18 @@ test('one bug in a hundred cases is printed once, with its command', () => {
   const text = plain(reportOf(table), { invocation: 'npx heapbench' });
   expect(text).toContain('101 failures');
   expect(text.match(/SIGSEGV/g)).toHaveLength(1);
-  expect(text).toContain('The same in 99 other cases');
+  expect(text).toContain('Much the same in 99 other cases');
   expect(text.match(/npx heapbench run .*/g)).toEqual([
     'npx heapbench run -a mine -c correctness/c0',
     'npx heapbench run -a mine -c correctness/calloc',
   ]);
+});
+
+test('crashes on different source lines are different failures', () => {
+  const crash = (line) => ({ mine: { status: 'crash', message: `SIGSEGV at my_free (mine.c:${line})` } });
+  expect(
+    plain(reportOf({ 'correctness/a': crash(10), 'correctness/b': crash(12) })).match(/SIGSEGV/g),
+  ).toHaveLength(2);
 });
 
 test('a warning is shown briefly, and as a failure under --strict', () => {

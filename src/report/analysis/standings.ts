@@ -172,6 +172,8 @@ export interface Lead {
   readonly at: Measure | 'security';
   /** The best, then those tied with it. */
   readonly leaders: readonly [Standing, ...Standing[]];
+  /** Those that would lead in the best one's place, but for their failures. */
+  readonly barred: readonly Standing[];
 }
 
 function leadAt(measure: Measure, rows: readonly Standing[]): Standing[] {
@@ -198,10 +200,21 @@ function leadAtSecurity(rows: readonly Standing[]): Standing[] {
 /** A lead needs a rival in the same language. An allocator that broke the rules anywhere leads at nothing. */
 export function leadsOf({ rows }: Standings): Lead[] {
   return [false, true].flatMap((javascript) => {
-    const sound = rows.filter((row) => row.javascript === javascript && row.failures === 0);
+    const rivals = rows.filter((row) => row.javascript === javascript);
+    const sound = rivals.filter(({ failures }) => failures === 0);
     return [...MEASURES, 'security' as const].flatMap((at): Lead[] => {
-      const [best, ...tied] = at === 'security' ? leadAtSecurity(sound) : leadAt(at, sound);
-      return best ? [{ at, leaders: [best, ...tied] }] : [];
+      const leadersAmong = (among: readonly Standing[]): Standing[] =>
+        at === 'security' ? leadAtSecurity(among) : leadAt(at, among);
+      const [best, ...tied] = leadersAmong(sound);
+      if (!best) return [];
+      const open = leadersAmong(rivals);
+      return [
+        {
+          at,
+          leaders: [best, ...tied],
+          barred: open.includes(best) ? [] : open.filter(({ failures }) => failures),
+        },
+      ];
     });
   });
 }

@@ -31,8 +31,9 @@ function tableOf({ columns, rows }: Table, report: Report): Markup {
     (column) =>
       markup`<th scope="col"${styleOf(column)}>${column.allocator !== undefined && SWATCH}${column.title}</th>`,
   );
-  const wide = (kind: string, text: string | undefined): Content =>
-    text && markup`<tr class="${kind}"><td colspan="${columns.length}">${text}</td></tr>`;
+  const wide = (kind: string, text: string | undefined, allocator?: string): Content =>
+    text &&
+    markup`<tr class="${kind}"${belongsTo(report, allocator)}><td colspan="${columns.length}">${text}</td></tr>`;
   const body = rows.map((row, index) => {
     const cells = row.cells.map(
       (cell, at) =>
@@ -42,7 +43,7 @@ function tableOf({ columns, rows }: Table, report: Report): Markup {
     return [
       wide('caption', captionAbove(rows, index)),
       markup`<tr${own}>${cells}</tr>\n`,
-      wide('note', row.note),
+      wide('note', row.note, row.allocator),
     ];
   });
   return markup`<div class="scroll"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;

@@ -10,7 +10,7 @@ import { attributes, type Content, type Markup, markup } from '../markup.ts';
 import { environmentSections } from '../sections/conditions.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections, unchangedSections } from '../sections/gate.ts';
-import { failureSections, remarkSections } from '../sections/problems.ts';
+import { everyProblemSections, failureSections, remarkSections } from '../sections/problems.ts';
 import { COST_NAMES, programLeads, programTable } from '../sections/program.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
@@ -32,8 +32,11 @@ export interface Part {
 
 const card = (content: Content): Markup => markup`<div class="card">${content}</div>`;
 const sideBySide = (...items: Content[]): Markup => markup`<div class="beside">${items}</div>`;
-const fold = (title: string, content: Content): Markup =>
-  markup`<details class="card"><summary>${title}</summary>${content}</details>`;
+const folded = (sections: readonly Section[], report: Report): Markup[] =>
+  sections.map(
+    ({ title, blocks }) =>
+      markup`<details class="card"><summary>${title}</summary>${blocksOf(blocks, report)}</details>`,
+  );
 const allBlocks = (sections: readonly Section[]): Block[] => sections.flatMap(({ blocks }) => blocks);
 
 function chart(name: string, title: string, hint: string): Markup {
@@ -58,11 +61,11 @@ function chooser(id: string, label: string, workloads: readonly RankedWorkload[]
 
 function gatePart(report: Report, data: PageData): Part | undefined {
   if (!report.gate) return undefined;
-  const hint = 'Head against base, with intervals. A regression lies wholly past the dashed threshold.';
+  const hint = 'Head against base, with intervals. Left is slower.';
   const body = [
     card(blocksOf(allBlocks(gateSections(report)), report)),
     Boolean(data.gate?.changes.length) && chart('changes', 'Change in throughput', hint),
-    unchangedSections(report).map(({ title, blocks }) => fold(title, blocksOf(blocks, report))),
+    folded(unchangedSections(report), report),
   ];
   return { id: 'changes', name: 'Changes', body };
 }
@@ -108,14 +111,19 @@ function workloadsPart(report: Report): Part | undefined {
     (entry.suite === 'fragmentation' ? 0.5 : 1);
   const first = workloads.indexOf(workloads.reduce((a, b) => (richness(b) > richness(a) ? b : a)));
   const charts = [
-    chart('throughput', 'Throughput', 'Calls a second: the median, with its confidence interval.'),
+    chart(
+      'throughput',
+      'Throughput',
+      'The median, with its confidence interval. The floor is an allocator that does nothing.',
+    ),
     chart(
       'latency',
       'Latency by percentile',
       'The time that one call takes, on a log scale. Dashed lines are not ranked.',
     ),
     chart('rss', 'RSS over time', 'Resident memory against the bytes that are live. The gap is overhead.'),
-    chart('workload-tradeoff', 'Speed against memory', 'Up is faster, left is leaner.'),
+    report.allocators.length > 1 &&
+      chart('workload-tradeoff', 'Speed against memory', 'Up is faster, left is leaner.'),
   ];
   const body = [
     markup`<div class="choice">${chooser('workload', 'workload', workloads, first)}${each(({ kind }) => kind === 'text')}</div>`,
@@ -179,9 +187,13 @@ export function partsOf(report: Report, data: PageData, strict: boolean): Part[]
       body: card(blocksOf(blocks, report)),
     }));
   const leads = report.gate ? [] : leadBlocks(report);
-  const remarks = remarkSections(report, strict)
+  const lists = remarkSections(report, strict)
     .reverse()
     .map(({ title, blocks }) => markup`<h3>${title}</h3>${blocksOf(blocks, report)}`);
+  const remarks = present(
+    lists.length && card(lists),
+    ...folded(everyProblemSections(report, strict), report),
+  );
   return present<Part>(
     gatePart(report, data),
     leads.length && { id: 'best', name: 'Best', body: blocksOf(leads, report) },
@@ -192,7 +204,7 @@ export function partsOf(report: Report, data: PageData, strict: boolean): Part[]
     scalingPart(report),
     fragmentationPart(report),
     ...simple('security', 'Security', securitySections(report)),
-    remarks.length && { id: 'remarks', name: 'Remarks', heading: 'Remarks', body: card(remarks) },
+    remarks.length && { id: 'remarks', name: 'Remarks', heading: 'Remarks', body: remarks },
     ...simple('environment', 'Environment', environmentSections(report)),
   );
 }

@@ -21,7 +21,9 @@ export function headlineOf(report: Report, strict = false): Pick<Section, 'title
   return { title: `${scope}: ${outcome}`, tone: failures ? 'bad' : complete ? 'good' : 'warn' };
 }
 
-export function tallyOf({ results }: Report): string {
+/** Empty for a gate, where results that pass may still have regressed. */
+export function tallyOf({ results, gate }: Report): string {
+  if (gate) return '';
   const counts = Object.entries(countStatuses(results));
   return present(...counts.map(([status, count]) => count && `${formatCount(count)} ${status}`)).join(', ');
 }

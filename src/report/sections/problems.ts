@@ -1,9 +1,9 @@
 import { caseKey, type Report, type Result } from '../../schema/report.ts';
 import { plural } from '../../support/units.ts';
 import { groupProblems, type Problem } from '../analysis/problems.ts';
-import { failuresOf, groupBy, labelOf } from '../analysis.ts';
-import { type Block, footnote, list, present, type Section, text } from '../document.ts';
-import { labelsOf, someOf } from './phrases.ts';
+import { fails, failuresOf, groupBy, labelOf } from '../analysis.ts';
+import { type Block, footnote, list, present, type Section, table, text, words } from '../document.ts';
+import { labelsOf, someOf, statusCell } from './phrases.ts';
 
 /** Past this many kinds of failure in one allocator, the first few are the ones to fix. */
 const MOST_PROBLEMS = 12;
@@ -26,7 +26,8 @@ function problemBlock([first, ...others]: Problem, report: Report): Block {
         .map((line) => text(line)),
       ...(first.notes ?? []).map(footnote),
       first.repeat && { kind: 'command', command: first.repeat },
-      others.length && footnote(`The same in ${plural(others.length, 'other case')}: ${casesOf(others, 6)}`),
+      others.length &&
+        footnote(`Much the same in ${plural(others.length, 'other case')}: ${casesOf(others, 6)}`),
     ),
   };
 }
@@ -41,16 +42,31 @@ export function failureSections(report: Report, strict = false): Section[] {
       ...problems.slice(0, MOST_PROBLEMS).map((problem) => problemBlock(problem, report)),
       rest.length &&
         text(
-          `${labelsOf(report, rest)} also failed ${casesOf(rest, 20)}. The JSON has the message and command for each.`,
+          `${labelsOf(report, rest)} also failed ${casesOf(rest, 20)}. The JSON, HTML and Markdown reports have each one's message and command.`,
         ),
     );
   });
   return [{ title: plural(failures.length, 'failure'), tone: 'bad', blocks }];
 }
 
+/** Attacks that succeed are warnings too, and the matrix shows those. */
+const isPlainWarning = ({ status, verdict }: Result): boolean => status === 'warn' && !verdict;
+
+/** Ungrouped, for a format that can fold it away. */
+export function everyProblemSections(report: Report, strict = false): Section[] {
+  const rows = report.results
+    .filter((result) => fails(result, strict) || isPlainWarning(result))
+    .map((result) => ({
+      allocator: result.allocator,
+      cells: [labelOf(report, result.allocator), caseKey(result), statusCell(result), result.message ?? ''],
+      note: result.repeat,
+    }));
+  const blocks = table(['allocator', 'case', 'status', 'message'].map(words), rows);
+  return blocks.length ? [{ title: 'Every failure and warning', blocks }] : [];
+}
+
 function warnings(report: Report): string[] {
-  // Attacks that succeed are warnings too, and the matrix shows those.
-  const all = report.results.filter(({ status, verdict }) => status === 'warn' && !verdict);
+  const all = report.results.filter(isPlainWarning);
   return [...groupBy(all, ({ allocator }) => allocator)].flatMap(([allocator, own]) => {
     const problems = groupProblems(own);
     const rest = problems.slice(MOST_WARNINGS).flat();

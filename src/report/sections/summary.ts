@@ -56,7 +56,7 @@ function absolute(measure: Measure, value: number, report: Report): string {
 }
 
 function leadFact(
-  { at, leaders: [best, ...tied] }: Lead,
+  { at, leaders: [best, ...tied], barred }: Lead,
   { reference = '' }: Standings,
   report: Report,
 ): Fact {
@@ -72,7 +72,11 @@ function leadFact(
     label: TITLES[at] + (best.javascript ? ' in JavaScript' : ''),
     value: best.allocator,
     allocator: best.allocator,
-    comment: present(figure, tiedWith(tied)).join('; '),
+    comment: present(
+      figure,
+      tiedWith(tied),
+      barred.length && `${labelsOf(report, barred)} did better, but had failures`,
+    ).join('; '),
   };
 }
 

@@ -81,7 +81,7 @@ const allocatorRows = (view: View, all: readonly Bar[]): Row[] =>
   }));
 
 export function throughput(view: View, { throughput: all, floorOpsPerSec: floor }: WorkloadData): Drawing {
-  const mark = floor ? { value: floor, label: `floor: ${formatRate(floor)} with no allocator` } : undefined;
+  const mark = floor ? { value: floor, label: `floor: ${formatRate(floor)} ops/s` } : undefined;
   return bars(allocatorRows(view, all), formatRate, 'ops/s', mark);
 }
 

@@ -123,8 +123,8 @@ for (const select of all<HTMLSelectElement>('select')) {
 for (const row of all('.overview tbody tr')) {
   row.onclick = () => {
     const [select] = all<HTMLSelectElement>('#workload');
-    const option = all<HTMLOptionElement>('#workload option').find(
-      ({ textContent }) => textContent === row.firstChild?.textContent,
+    const option = all<HTMLOptionElement>('#workload option').find(({ textContent }) =>
+      `/${textContent}`.endsWith(`/${row.firstChild?.textContent}`),
     );
     if (!select || !option) return;
     select.value = option.value;
