@@ -67,11 +67,10 @@ describe.skipIf(!browserPath)('in a browser', () => {
 
   test('it opens on the answer, and an allocator has one colour in every chart until it is switched off', async () => {
     const report = fullReport(THIRTEEN);
-    // Its line must not lie under the others'.
-    for (const { timeline } of report.results.flatMap(
-      (one) => (one.allocator === 'mine' && one.metrics) || [],
-    ))
-      timeline?.rssBytes.fill(1e8);
+    // Its lines must not lie under the others'.
+    const { metrics } = report.results.find((one) => one.allocator === 'mine' && one.case === 'churn');
+    metrics.timeline.rssBytes.fill(1e8);
+    metrics.latencyHistogram = undefined;
     const page = await open(report, { deviceScaleFactor: 2 });
     expect(await page.textContent('h1')).toBe('13 allocators, 19 cases: 1 failure');
     for (const id of ['#best', '#failures'])
