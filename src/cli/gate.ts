@@ -128,10 +128,13 @@ function gateBothSaved(request: Request): Report {
   const { sides, flags } = request;
   const idle = (['shard', 'trace', 'seed', 'profile'] as const).find((flag) => flags[flag] !== undefined);
   if (idle) throw new InputError(`--${idle} has no effect on two saved reports, since nothing is run`);
-  return gateReports(
+  const report = gateReports(
     pairOf((side) => readReport(sides[side].label)),
     optionsOf(request),
   );
+  // With no measurements to keep, this refusal need not wait for the outputs.
+  requireSomethingCompared(report);
+  return report;
 }
 
 async function gate(first: string, second: string | undefined, flags: GateFlags): Promise<void> {
@@ -145,7 +148,8 @@ async function gate(first: string, second: string | undefined, flags: GateFlags)
     project: await loadProject(flags.config),
     interrupts: handleInterrupts(),
   };
-  checkOutputs(flags, [...(flags.trace ?? []), ...savedSides.map((side) => sides[side].label)]);
+  const reports = savedSides.map((side) => sides[side].label);
+  checkOutputs(flags, [flags.trace ?? [], reports, request.project.path ?? []].flat());
 
   const [savedSide] = savedSides;
   const report = !measures

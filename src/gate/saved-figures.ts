@@ -60,8 +60,10 @@ function compareFigure(figure: Figure, saved: SavedCase, thresholds: Thresholds)
       ? pairOf((side) => spreadOf(metrics[side], yardsticks[side]))
       : undefined;
   const drift = driftOf(figure, saved);
-  const low = (head * (spreads ? spreads.head.low / spreads.base.high : 1)) / drift;
-  const high = head * (spreads ? spreads.head.high / spreads.base.low : 1) * drift;
+  // Latency follows the machine's speed only loosely, so a change in it must also show without that allowance.
+  const readings = figure.kind === 'latency' ? [head, values.head] : [head];
+  const low = (Math.min(...readings) * (spreads ? spreads.head.low / spreads.base.high : 1)) / drift;
+  const high = Math.max(...readings) * (spreads ? spreads.head.high / spreads.base.low : 1) * drift;
 
   const against = (value: number): Pair<number> => ({ base: values.base, head: value });
   const changeTo = (value: number): number => ratioOf(figure, against(value)) - 1;
@@ -77,7 +79,8 @@ function compareFigure(figure: Figure, saved: SavedCase, thresholds: Thresholds)
     return { ...estimate, verdict: 'regression' };
   if (bounds.every((pair) => isBetter(figure, pair, thresholds)))
     return { ...estimate, verdict: 'improvement' };
-  if (!isWorse(figure, against(head), thresholds)) return { ...estimate, verdict: 'unchanged' };
+  if (!readings.every((value) => isWorse(figure, against(value), thresholds)))
+    return { ...estimate, verdict: 'unchanged' };
   return {
     ...estimate,
     verdict: 'inconclusive',

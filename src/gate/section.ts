@@ -13,12 +13,14 @@ export interface GateOptions {
 type Found = Pick<Gate, 'mode' | 'changes'> &
   Partial<Pick<Gate, 'reference' | 'environmentDifferences' | 'notes'>> & { readonly complete: boolean };
 
-/** The `gate` section of a report. An interrupted gate never passes. */
+/** The `gate` section of a report. A gate that was interrupted, or could compare nothing, never passes. */
 export function gateSection(
   { sides, thresholds }: GateOptions,
   { complete, notes = [], ...found }: Found,
 ): Gate {
   const verdict = gateVerdict(found.changes);
+  const isBlind =
+    found.changes.length > 0 && found.changes.every((change) => change.verdict === 'not-compared');
   const newWarnings = found.changes.filter(
     ({ base, head, verdict }) => base === 'pass' && head === 'warn' && verdict === 'unchanged',
   ).length;
@@ -26,7 +28,7 @@ export function gateSection(
   return {
     ...sides,
     thresholds,
-    verdict: verdict === 'pass' && !complete ? 'inconclusive' : verdict,
+    verdict: verdict === 'pass' && (!complete || isBlind) ? 'inconclusive' : verdict,
     environmentDifferences: [],
     notes: [...notes, ...warned],
     ...found,

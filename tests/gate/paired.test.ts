@@ -37,7 +37,7 @@ describe('two allocators', () => {
   });
 
   test('a new crash, a new skip and becoming slow are regressions, in a table', async () => {
-    const cases = [...ONE_CASE, '-c', 'churn-1mib', '-c', 'realloc-grow', '--budget', '1.5'];
+    const cases = [...ONE_CASE, '-c', 'churn-1mib', '-c', 'realloc-grow', '--budget', '0.5'];
     const { code, stdout } = await heapbench([
       'gate',
       mine(),

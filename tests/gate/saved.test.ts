@@ -106,6 +106,15 @@ describe('two reports', () => {
     ).toEqual(['regression', 'regression', 'unchanged']);
   });
 
+  test('a lucky reference does not turn the same latency into a regression', () => {
+    const editBase = (report) => Object.assign(resultIn(report).metrics.latencyNs, { p99: 1000 });
+    const editHead = (report) => {
+      editBase(report);
+      setSpeed(report, 'system', 5e8);
+    };
+    expect(compare(editHead, { editBase }).changeOf('latencyNs.p99')?.verdict).toBe('unchanged');
+  });
+
   test('without a reference, the floor stands in, and a note says so', () => {
     const { reference, notes, changeOf } = compare((report) => {
       setSpeed(report, 'mine', 2e7);
@@ -139,6 +148,7 @@ describe('two reports', () => {
     });
     expect([one.verdict, one.changeOf('status')?.verdict]).toEqual(['pass', 'not-compared']);
     const all = compare((report) => report.cases.forEach(rehash));
+    expect(all.verdict).toBe('inconclusive');
     expect(() => requireSomethingCompared(all.report)).toThrow('different workloads');
     for (const setting of [{ seed: 8 }, { profile: 'full' }])
       expect(() => compare((report) => Object.assign(report.environment, setting))).toThrow(
