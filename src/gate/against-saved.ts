@@ -11,7 +11,7 @@ import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { type Pair, pairOf, type Side } from './pair.ts';
 import { compareChanges, requireSameWorkloads, type SavedOptions, savedSection } from './saved.ts';
-import { casesLike, isChosenBy, isForShard } from './scope.ts';
+import { casesLike, isChosenBy, isForShard, settingsLike } from './scope.ts';
 import type { GateOptions } from './section.ts';
 import { chooseReference, matchSubjects, rosterOf } from './subjects.ts';
 
@@ -111,10 +111,8 @@ export async function gateAgainstSaved(plan: MixedPlan): Promise<Report> {
   const labels = pairOf((side) => sides[side].label);
   const bySide = <T>(ofSaved: T, ofMeasured: T): Pair<T> =>
     pairOf((side) => (side === savedSide ? ofSaved : ofMeasured));
-  const settings = {
-    seed: plan.seed ?? saved.environment.seed,
-    profile: plan.profile ?? saved.environment.profile,
-  };
+  const { seed, profile } = settingsLike(saved, plan);
+  const settings = { seed, profile };
   requireSameWorkloads(bySide(saved.environment, settings), bySide(labels[savedSide], 'this run'));
   if (savedSide === 'head') requireComplete(saved, labels.head);
 

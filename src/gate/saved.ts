@@ -24,7 +24,7 @@ export interface SavedOptions extends GateOptions {
   inScope(entry: CaseEntry): boolean;
 }
 
-type Workloads = Pick<Environment, 'seed' | 'profile'>;
+type Workloads = Partial<Pick<Environment, 'seed' | 'profile'>>;
 
 export function requireSameWorkloads(settings: Pair<Workloads>, labels: Pair<string>): void {
   for (const setting of ['seed', 'profile'] as const) {

@@ -2,6 +2,7 @@
 import { MAX_THREADS } from '../../suites/stress/threads.ts';
 import type { SelectedCase } from '../driver/run.ts';
 import { globMatcher, keyOf, type Selection } from '../driver/select.ts';
+import type { Settings } from '../driver/session.ts';
 import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
 
 const choosesCases = ({ suites = [], cases = [], traces = [] }: Selection): boolean =>
@@ -18,6 +19,13 @@ export function selectionLike(saved: Report | undefined, selection: Selection): 
   const follows = counts.length > 0 && !choosesCases(selection);
   return { ...selection, threads: selection.threads ?? (follows ? counts : undefined) };
 }
+
+/** Without `--seed` or `--profile`, it also has the report's. */
+export const settingsLike = (saved: Report | undefined, settings: Settings): Settings => ({
+  ...settings,
+  seed: settings.seed ?? saved?.environment.seed,
+  profile: settings.profile ?? saved?.environment.profile,
+});
 
 /** Where the user chose no cases, those of `saved` are meant. */
 export function casesLike(
