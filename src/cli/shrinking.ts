@@ -74,7 +74,7 @@ export async function shrinkFailedWorkloads(
     for (const { result, workload } of failures.slice(0, MAX_SHRUNK_IN_A_RUN)) {
       const plugin = plan.plugins.find(({ name }) => name === result.allocator);
       const allocator = plugin && (await inspect(plugin, session));
-      console.error(printable(`${result.allocator}, ${caseKey(result)}:`).replace(/^/, '\n'));
+      console.error(`\n${result.allocator}, ${caseKey(result)}:`);
       const thorough = Boolean(workload.checkOnly || workload.thorough);
       if (!allocator || !('traits' in allocator)) {
         console.error('It fails before its first call, so there is nothing to shrink.');

@@ -7,22 +7,22 @@ import { type Call, freeOf, mend, type Script } from './script.ts';
 const SIZE_CEILINGS = [128, 512, 1100, 1100, 9 * KiB, 9 * KiB, 140 * KiB, 300 * KiB, 2 * MiB, 17 * MiB];
 /** Lengths of headers, and the bytes beside them. */
 const NUDGES = [0, 0, 0, 1, 1, 7, 8, 9, 15, 16, 17, 24, 32, 40, 48, 64];
-/** Every byte is written and read, so this bounds a workload's time. */
-const MAX_TOTAL_BYTES = 20 * MiB;
+/** Every byte is written and read, so these bound a workload's time. Most get the least. */
+const TOTAL_BYTES = [2 * MiB, 2 * MiB, 2 * MiB, 20 * MiB];
 const MAX_CALLS = { single: 4000, threaded: 12_000 };
 const MAX_ALIGNMENT = 2 * MiB;
 
 /** Draws sizes: mostly ones used before, and the edges of likely classes. */
 class Sizes {
   private readonly random: Random;
-  private readonly ceiling: number;
+  readonly ceiling: number;
   private readonly floor: number;
   private readonly favourites: number[];
   private readonly loyalty: number;
 
-  constructor(random: Random, ceilings: readonly number[]) {
+  constructor(random: Random) {
     this.random = random;
-    this.ceiling = random.pick(ceilings);
+    this.ceiling = random.pick(SIZE_CEILINGS);
     this.floor = random.chance(0.5) ? 1 : this.ceiling / 16;
     this.favourites = Array.from({ length: random.int(1, 6) }, () => this.fresh());
     this.loyalty = random.pick([0.1, 0.5, 0.9]);
@@ -60,7 +60,8 @@ export function generateScript(seed: number, index: number, traits: Traits): Scr
   const threaded = traits.features.threadSafe && index >= 16 && random.chance(0.2);
   const longest = Math.min(threaded ? MAX_CALLS.threaded : MAX_CALLS.single, 64 * (index + 1));
   const length = random.logUniform(Math.ceil(longest / 16), longest);
-  const sizes = new Sizes(random, SIZE_CEILINGS);
+  const sizes = new Sizes(random);
+  const mostBytes = Math.max(random.pick(TOTAL_BYTES), sizes.ceiling);
   const share = (present: boolean): number => (present ? random.pick([0, 0.1, 0.4]) : 0);
   const shares = {
     calloc: share(traits.functions.has('calloc')),
@@ -82,7 +83,7 @@ export function generateScript(seed: number, index: number, traits: Traits): Scr
     totalBytes += call.size + call.alignment / 16;
     return call;
   };
-  const hasRoom = (): boolean => calls.length < length && totalBytes < MAX_TOTAL_BYTES;
+  const hasRoom = (): boolean => calls.length < length && totalBytes < mostBytes;
   const crew = Array.from({ length: threaded ? random.int(2, 4) : 1 }, (_, thread) => ({
     thread,
     live: [] as Call[],
