@@ -130,7 +130,11 @@ export async function linkageOf(
       : []),
     ...starters.map((_, i) => `START_${i}();`),
   ];
-  const variables = Object.entries(environment).map(([name, value]) => `${name}=${shellQuote(value)} `);
+  // Preloading finds a library even if no file has its soname, but can't name every path.
+  const preloads = !recipe && load.mode === 'preloaded' && load.library && !/[\s:$]/.test(load.library);
+  const variables = Object.entries({ ...environment, ...(preloads ? { LD_PRELOAD: load.library } : {}) }).map(
+    ([name, value]) => `${name}=${shellQuote(value)} `,
+  );
   return {
     declarations,
     start,

@@ -45,7 +45,11 @@ async function tryProgram({ source, build, run }: Program, stem: string): Promis
     writeFileSync(join(cwd, `${stem}.c`), source);
     const built = await runTool(['sh', '-c', build.join(' && ')], { cwd, timeoutMs: TRIAL_MS.build });
     if (!built.ok) return `the program did not build here: ${lastLine(built.stderr)}`;
-    const { ok } = await runTool(['sh', '-c', `ulimit -c 0; ${run}`], { cwd, timeoutMs: TRIAL_MS.run });
+    const { ok, stderr } = await runTool(['sh', '-c', `ulimit -c 0; ${run}`], {
+      cwd,
+      timeoutMs: TRIAL_MS.run,
+    });
+    if (stderr.includes('error while loading')) return `the program did not start here: ${lastLine(stderr)}`;
     return ok
       ? 'the program passed when it was tried: the failure depends on timing or on addresses'
       : undefined;
