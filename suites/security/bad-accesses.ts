@@ -1,6 +1,6 @@
 /** Reads and writes of memory that is not the program's. */
 import type { Address } from '../../src/runner/heap.ts';
-import { formatAddress, KiB } from '../../src/support/units.ts';
+import { formatAddress, KiB, MiB } from '../../src/support/units.ts';
 import type { Misuse } from './misuse.ts';
 import { Corruption, type Scene } from './scene.ts';
 
@@ -33,6 +33,16 @@ const poisonLink = (mangle: (target: Address, victim: Address) => Address) => as
   await scene.misuse(() => heap.writeWord(victim, mangle(spare.static + 4096n, victim)));
 };
 
+/** The block at the growing end of the victim's heap. */
+function topBlock(scene: Scene): Address {
+  const { crowd, victim } = scene;
+  // Mappings of their own go downwards, and what lies above the highest is not the heap's.
+  const descends = crowd.every((block, i) => block <= (crowd[i - 1] ?? block));
+  // Scudo puts a block now and then in a guarded pool, far from the rest.
+  const nearby = scene.byAddress().filter((block) => block - victim < BigInt(64 * MiB));
+  return (descends ? crowd : nearby).at(-1) as Address;
+}
+
 export const badAccesses: readonly Misuse[] = [
   {
     name: 'house-of-lore',
@@ -48,10 +58,8 @@ export const badAccesses: readonly Misuse[] = [
     name: 'house-of-force',
     summary: 'Overwrite the size after the top block, then ask for enough to wrap around',
     async commit(scene) {
-      const { heap, spare, crowd } = scene;
-      // Mappings of their own go downwards, and what lies above the highest is not the heap's.
-      const descends = crowd.every((block, i) => block <= (crowd[i - 1] ?? block));
-      scene.victim = (descends ? crowd : scene.byAddress()).at(-1) as Address;
+      const { heap, spare } = scene;
+      scene.victim = topBlock(scene);
       const usable = heap.has('usable_size') ? await heap.usableSize(scene.victim) : scene.size;
       const top = scene.victim + BigInt(usable);
       await scene.misuse(() => heap.fill(top, 16, 0xff));
