@@ -41,7 +41,7 @@ export interface Table {
 export interface Fact {
   readonly label: string;
   readonly value: string;
-  readonly comment?: string;
+  readonly comments: readonly string[];
   readonly allocator?: string;
 }
 

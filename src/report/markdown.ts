@@ -74,12 +74,9 @@ function blockOf(block: Block): string {
       return block.items.map((item) => `- ${escaped(item)}`).join('\n');
     case 'facts':
       return block.facts
-        .map(({ label, value, comment }) =>
-          present(
-            `- ${label}:`,
-            cellOf({ text: value, tone: 'strong' }),
-            comment && `(${escaped(comment)})`,
-          ).join(' '),
+        .map(
+          ({ label, value, comments }) =>
+            `- ${label}: **${escaped(value)}** (${escaped(comments.join('; '))})`,
         )
         .join('\n');
     case 'command': {

@@ -59,8 +59,8 @@ function blockOf(block: Block, report: Report): Markup {
       return markup`<ul${attributes({ class: block.tone })}>${block.items.map((item) => markup`<li>${item}</li>`)}</ul>`;
     case 'facts': {
       const facts = block.facts.map(
-        ({ label, value, comment, allocator }) =>
-          markup`<div${belongsTo(report, allocator)}><dt>${label}</dt><dd class="value">${value}</dd><dd>${comment}</dd></div>`,
+        ({ label, value, comments, allocator }) =>
+          markup`<div${belongsTo(report, allocator)}><dt>${label}</dt><dd class="value">${value}</dd>${comments.map((comment) => markup`<dd>${comment}</dd>`)}</div>`,
       );
       return markup`<dl class="facts">${facts}</dl>`;
     }

@@ -48,8 +48,8 @@ export function programLeads(ranked: RankedProgram): Block[] {
   const facts = COSTS.flatMap((cost): Fact[] => {
     const [best, ...tied] = cheapest(ranked, cost);
     if (!best) return [];
-    const comment = present(figureOf(best, cost), tiedWith(tied)).join('; ');
-    return [{ label: COST_NAMES[cost].lead, value: best.allocator, allocator: best.allocator, comment }];
+    const comments = present(figureOf(best, cost), tiedWith(tied));
+    return [{ label: COST_NAMES[cost].lead, value: best.allocator, allocator: best.allocator, comments }];
   });
   return facts.length ? [{ kind: 'facts', facts }] : [];
 }

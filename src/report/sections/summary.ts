@@ -72,11 +72,11 @@ function leadFact(
     label: TITLES[at] + (best.javascript ? ' in JavaScript' : ''),
     value: best.allocator,
     allocator: best.allocator,
-    comment: present(
+    comments: present(
       figure,
       tiedWith(tied),
       barred.length && `${labelsOf(report, barred)} did better, but had failures`,
-    ).join('; '),
+    ),
   };
 }
 

@@ -1,6 +1,6 @@
 import type { Report } from '../../schema/report.ts';
 import { printable } from '../../support/text.ts';
-import { type Block, type Fact, present, type Section } from '../document.ts';
+import type { Block, Fact, Section } from '../document.ts';
 import { noticeSections } from '../sections/conditions.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections } from '../sections/gate.ts';
@@ -26,12 +26,8 @@ export interface TerminalOptions {
 function drawFacts(facts: readonly Fact[], indent: string): string {
   const width = Math.max(...facts.map(({ label }) => label.length)) + 2;
   const hanging = indent + ' '.repeat(width);
-  const lines = facts.map(({ label, value, comment }) =>
-    wrap(
-      printable(present(value, comment && `(${comment})`).join(' ')),
-      indent + label.padEnd(width),
-      hanging,
-    ),
+  const lines = facts.map(({ label, value, comments }) =>
+    wrap(printable(`${value} (${comments.join('; ')})`), indent + label.padEnd(width), hanging),
   );
   return lines.join('\n');
 }
