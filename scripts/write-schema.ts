@@ -1,9 +1,0 @@
-import { join } from 'node:path';
-import { reportJsonSchema } from '../src/report/json-schema.ts';
-import { writeAtomically } from '../src/support/files.ts';
-import { packageRoot } from '../src/support/paths.ts';
-
-writeAtomically(
-  join(packageRoot, 'schema/report.schema.json'),
-  `${JSON.stringify(reportJsonSchema(), null, 2)}\n`,
-);
