@@ -14,6 +14,8 @@ export interface Preload {
 /** If a library lacks one of these, glibc answers for it, and the two heaps get each other's blocks. */
 const BEYOND_THE_CORE = ['memalign', 'aligned_alloc', 'posix_memalign', 'malloc_usable_size'];
 
+const SHIM_COST = 'called through the preload shim, which adds a few nanoseconds to each call';
+
 export const isNative = ({ origin }: Plugin): boolean => origin !== 'javascript';
 
 export function requireNative(plugin: Plugin): void {
@@ -36,5 +38,8 @@ export async function preloadFor(allocator: LoadedAllocator): Promise<Preload> {
   if (needsNoShim(plugin, library)) return { libraries: [library], notes: [] };
   // Static thread-local storage is only to be had at start-up.
   const behind = !plugin.recipe && mode === 'preloaded' && !interposes ? [library] : [];
-  return { libraries: [await buildShimmed(allocator), ...behind], notes: shimNotes(allocator) };
+  return {
+    libraries: [await buildShimmed(allocator), ...behind],
+    notes: [SHIM_COST, ...shimNotes(allocator)],
+  };
 }

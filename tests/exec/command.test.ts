@@ -86,3 +86,10 @@ test("a report can't replace a file that the command names", async () => {
   expect([code, readFileSync(join(cwd, 'data.json'), 'utf8')]).toEqual([2, '{}']);
   expect(stderr).toMatch(/which is an input/);
 });
+
+test('an allocator in JavaScript is refused', async () => {
+  const cwd = folderWith({ 'mine.ts': 'export default () => ({ malloc: () => 0, free() {} });' });
+  const { code, stderr } = await heapbench(['exec', '-a', 'mine.ts', '--', 'true'], { cwd });
+  expect(stderr).toMatch(/mine is written in JavaScript, so it can't be a program's malloc/);
+  expect(code).toBe(2);
+});

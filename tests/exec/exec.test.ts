@@ -5,7 +5,6 @@ import { execPlan, prepareEntrants } from '../../src/exec/exec.ts';
 import { noInput } from '../../src/exec/input.ts';
 import { locate, PRODUCTION } from '../../src/plugins/installed.ts';
 import { resolvePlugin, resolvePlugins } from '../../src/plugins/resolve.ts';
-import { requireNative } from '../../src/preload/preload.ts';
 import { reportSchema } from '../../src/schema/report.ts';
 import { MiB } from '../../src/support/units.ts';
 import { isRunning } from '../../src/trace/record/foreground.ts';
@@ -55,6 +54,7 @@ describe('figures', () => {
     expect(new Set(rounds)).toEqual(new Set(['sd', 'ds']));
     const { median, interval, rounds: values } = results['share-rd'].program.wallMs;
     expect(values).toHaveLength(8);
+    expect(results['share-rd'].notes.join()).toMatch(/through the preload shim/);
     expect(interval.low <= median && median <= interval.high).toBe(true);
   });
 
@@ -106,11 +106,6 @@ describe('bad input', () => {
 
   test('nor does a command that works only once', async () => {
     await expect(exec(PAIR, ['mkdir', join(scratch(), 'once')])).rejects.toThrow(/each time that it is run/);
-  });
-
-  test('an allocator in JavaScript is refused', async () => {
-    const plugin = { ...(await resolvePlugin('system')), origin: 'javascript' as const };
-    expect(() => requireNative(plugin)).toThrow(/JavaScript/);
   });
 });
 
