@@ -79,6 +79,12 @@ test('thread scaling, fragmentation and security have their tables', () => {
   expect(text).toContain('lone (fragmentation/holes): its budget ran out');
 });
 
+test("the suite's eight fragmentation cases fit one table", () => {
+  expect(rowOf(plain(fullReport(['boundary-tag-slab', 'system'])), 'Fragmentation', 'system')).toHaveLength(
+    9,
+  );
+});
+
 test('one bug in a hundred cases is printed once, with its command', () => {
   const crash = (i) => ({ status: 'crash', message: `SIGSEGV on address 0x7f${i}a in malloc(${i * 999})` });
   const table = Object.fromEntries(

@@ -105,7 +105,9 @@ function skips(report: Report): string[] {
     const results = own.flatMap(([, some]) => some);
     const cases = new Set(results.map(caseKey)).size;
     const where = cases > 1 ? plural(cases, 'case') : casesOf(results, 1);
-    return `${who} (${where}): ${joinReasons(own.map(([reason]) => reason))}`;
+    const { length } = report.allocators;
+    const everyone = length > 2 && new Set(results.map(({ allocator }) => allocator)).size === length;
+    return `${everyone ? 'every allocator' : who} (${where}): ${joinReasons(own.map(([reason]) => reason))}`;
   });
 }
 

@@ -37,7 +37,11 @@ function slotsFor({ columns, rows }: Table, headingWidth: (column: Column) => nu
 function measure(table: Table): Slot[] {
   const roomy = slotsFor(table, ({ title }) => widthOf(title));
   if (totalOf(roomy) <= WIDTH) return roomy;
-  return slotsFor(table, ({ title, allocator }) =>
+  // A hyphen at the end of a heading's line would cost its column a place.
+  const columns = table.columns.map((column) =>
+    column.allocator === undefined ? { ...column, title: column.title.replace(/(?<=\D)-/g, ' ') } : column,
+  );
+  return slotsFor({ ...table, columns }, ({ title, allocator }) =>
     allocator === undefined
       ? Math.min(MOST_HEADING, widest(piecesOf(title).map((piece) => piece.trim())))
       : 0,
