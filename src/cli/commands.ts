@@ -1,27 +1,24 @@
 import type { Command } from 'commander';
-import { registerBuild } from './build.ts';
-import { registerDoctor } from './doctor.ts';
-import { registerExec } from './exec.ts';
-import { registerFuzz } from './fuzz.ts';
-import { registerGate } from './gate.ts';
-import { registerInit } from './init.ts';
-import { registerList } from './list.ts';
-import { registerRecord } from './record.ts';
-import { registerReport } from './report.ts';
-import { registerRun } from './run.ts';
-import { registerTrace } from './trace.ts';
 
-/** Each command adds itself to the program, in the order that `--help` shows. */
-export const commands: readonly ((program: Command) => void)[] = [
-  registerRun,
-  registerGate,
-  registerFuzz,
-  registerExec,
-  registerBuild,
-  registerRecord,
-  registerTrace,
-  registerReport,
-  registerList,
-  registerInit,
-  registerDoctor,
-];
+type Register = (program: Command) => void;
+
+/** In the order that `--help` shows. Each adds itself to the program. */
+const COMMANDS = new Map<string, () => Promise<Register>>([
+  ['run', async () => (await import('./run.ts')).registerRun],
+  ['gate', async () => (await import('./gate.ts')).registerGate],
+  ['fuzz', async () => (await import('./fuzz.ts')).registerFuzz],
+  ['exec', async () => (await import('./exec.ts')).registerExec],
+  ['record', async () => (await import('./record.ts')).registerRecord],
+  ['trace', async () => (await import('./trace.ts')).registerTrace],
+  ['report', async () => (await import('./report.ts')).registerReport],
+  ['list', async () => (await import('./list.ts')).registerList],
+  ['build', async () => (await import('./build.ts')).registerBuild],
+  ['init', async () => (await import('./init.ts')).registerInit],
+  ['doctor', async () => (await import('./doctor.ts')).registerDoctor],
+]);
+
+/** Loads just the command that was typed, which starts sooner, or all of them for help and suggestions. */
+export function loadCommands(typed = ''): Promise<Register[]> {
+  const chosen = COMMANDS.get(typed);
+  return Promise.all((chosen ? [chosen] : [...COMMANDS.values()]).map((load) => load()));
+}

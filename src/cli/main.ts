@@ -2,7 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { errorCode, InputError } from '../support/errors.ts';
 import { version } from '../support/version.ts';
-import { commands } from './commands.ts';
+import { loadCommands } from './commands.ts';
 
 const EXIT_BAD_INPUT = 2;
 
@@ -18,7 +18,7 @@ const program = new Command('heapbench')
   .version(version)
   .enablePositionalOptions()
   .exitOverride();
-for (const register of commands) register(program);
+for (const register of await loadCommands(process.argv[2])) register(program);
 
 try {
   await program.parseAsync();
