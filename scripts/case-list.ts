@@ -6,8 +6,18 @@ const cell = (text: string): string => text.replace(/[|*<]/g, '\\$&');
 /** The text of docs/cases.md. A test fails when the committed page differs from it. */
 export function caseList(): string {
   const sections = suites.map((suite) => {
-    const rows = suite.cases({ threads: DEFAULT_THREADS }).map(({ id, summary }) => `| \`${id}\` | ${cell(summary)} |`);
-    return [`## ${suite.name}`, '', `${suite.summary}.`, '', '| case | what it shows |', '| --- | --- |', ...rows].join('\n');
+    const rows = suite
+      .cases({ threads: DEFAULT_THREADS })
+      .map(({ id, summary }) => `| \`${id}\` | ${cell(summary)} |`);
+    return [
+      `## ${suite.name}`,
+      '',
+      `${suite.summary}.`,
+      '',
+      '| case | what it shows |',
+      '| --- | --- |',
+      ...rows,
+    ].join('\n');
   });
   const opening = [
     '# Cases',

@@ -5,5 +5,8 @@ import { writeAtomically } from '../src/support/files.ts';
 import { packageRoot } from '../src/support/paths.ts';
 import { caseList } from './case-list.ts';
 
-writeAtomically(join(packageRoot, 'schema/report.schema.json'), `${JSON.stringify(reportJsonSchema(), null, 2)}\n`);
+writeAtomically(
+  join(packageRoot, 'schema/report.schema.json'),
+  `${JSON.stringify(reportJsonSchema(), null, 2)}\n`,
+);
 writeAtomically(join(packageRoot, 'docs/cases.md'), caseList());

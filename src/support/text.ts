@@ -1,6 +1,8 @@
-import { readFileSync, statSync } from 'node:fs';
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { causeOf, InputError } from './errors.ts';
-import { formatBytes } from './units.ts';
+import { formatBytes, KiB } from './units.ts';
+
+const CHUNK_BYTES = 64 * KiB;
 
 export type TextEncoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
@@ -17,11 +19,31 @@ export function decodeText(bytes: Uint8Array): string {
   return new TextDecoder(detectEncoding(bytes)).decode(bytes);
 }
 
+/** A pipe or a device has no size to ask for, and may have no end. */
+function readAtMost(path: string, maxBytes: number): Buffer | undefined {
+  if (statSync(path).size > maxBytes) return undefined;
+  const descriptor = openSync(path, 'r');
+  try {
+    const chunks: Buffer[] = [];
+    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+    for (let total = 0; total <= maxBytes; ) {
+      const length = readSync(descriptor, chunk);
+      if (length === 0) return Buffer.concat(chunks);
+      chunks.push(Buffer.from(chunk.subarray(0, length)));
+      total += length;
+    }
+    return undefined;
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
 /** Reads a user's text file, refusing one over `maxBytes`. */
 export function readText(path: string, maxBytes: number): string {
   try {
-    if (statSync(path).size > maxBytes) throw new Error(`it is over the limit of ${formatBytes(maxBytes)}`);
-    return decodeText(readFileSync(path));
+    const bytes = readAtMost(path, maxBytes);
+    if (!bytes) throw new Error(`it is over the limit of ${formatBytes(maxBytes)}`);
+    return decodeText(bytes);
   } catch (error) {
     throw new InputError(`cannot read ${path}: ${causeOf(error)}`);
   }

@@ -10,7 +10,9 @@ import { bumpAllocator, folderWith, readJson } from '../support/run.ts';
 /** Lays out in `project` what installing the packed package would, with only its declared dependencies in reach. */
 function install(project) {
   const source = scratch();
-  for (const name of readdirSync(packageRoot).filter((name) => !['node_modules', '.git', 'reports'].includes(name))) {
+  for (const name of readdirSync(packageRoot).filter(
+    (name) => !['node_modules', '.git', 'reports'].includes(name),
+  )) {
     cpSync(join(packageRoot, name), join(source, name), { recursive: true });
   }
   // Without its scripts, so that packing takes the build that the other tests use.
@@ -42,8 +44,26 @@ test('the packed package works from another folder, and writes nothing inside it
   const before = readdirSync(installed, { recursive: true });
   const start = (command, ...args) => execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
 
-  start(bin, 'run', '-a', 'zialloc', '-a', './mine.c', '-c', 'basics', '-c', 'redis-ycsb', '--json', 'r.json', '--html', 'r.html');
-  expect(readJson(join(cwd, 'r.json')).results.slice(0, 2)).toMatchObject([{ status: 'pass' }, { status: 'pass' }]);
+  start(
+    bin,
+    'run',
+    '-a',
+    'zialloc',
+    '-a',
+    './mine.c',
+    '-c',
+    'basics',
+    '-c',
+    'redis-ycsb',
+    '--json',
+    'r.json',
+    '--html',
+    'r.html',
+  );
+  expect(readJson(join(cwd, 'r.json')).results.slice(0, 2)).toMatchObject([
+    { status: 'pass' },
+    { status: 'pass' },
+  ]);
   start(bin, 'build', 'zialloc', '-o', 'libz.so');
   start(bin, 'record', '-o', 'ls.hbt', '--', 'ls');
   start(bin, 'exec', '-a', 'system', '--rounds', '3', '--', 'ls');
@@ -55,5 +75,7 @@ test('the packed package works from another folder, and writes nothing inside it
   expect(readdirSync(installed, { recursive: true })).toEqual(before);
 
   const tsc = join(packageRoot, 'node_modules/.bin/tsc');
-  expect(start(tsc, '--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node', 'use.ts')).toBe('');
+  expect(
+    start(tsc, '--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node', 'use.ts'),
+  ).toBe('');
 });

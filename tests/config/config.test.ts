@@ -86,6 +86,9 @@ test.each([
   [{ version: 2 }, 'version: This heapbench reads version 1'],
 ])('an error names the key: %j', (config, message) => expect(() => projectOf(config)).toThrow(message));
 
+test('a file with no end is refused', () =>
+  expect(loadProject('/dev/zero')).rejects.toThrow('over the limit'));
+
 describe("the user's own mistakes exit 2, and accuse no allocator", () => {
   const withCase = (body) =>
     `import { probe, workload } from 'heapbench';\nexport default { cases: [\n${body}] };`;

@@ -10,7 +10,7 @@ import { CHANGES, execReport, gateReport, reportOf, saved, VERSION_1, version1 }
 const published = JSON.parse(readFileSync(join(packageRoot, 'schema/report.schema.json'), 'utf8'));
 const validate = new Ajv({ allowUnionTypes: true }).compile(published);
 
-test('the published JSON Schema is up to date (npm run schema writes it)', () => {
+test('the published JSON Schema is up to date (npm run generate writes it)', () => {
   expect(published).toEqual(reportJsonSchema());
 });
 
