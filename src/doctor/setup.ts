@@ -19,8 +19,8 @@ import type { Observation } from './noise.ts';
 const COARSE_TIMER_NS = 100;
 const TOOLS = [
   { name: 'addr2line', use: 'gives the line at which your C crashed', debianPackage: 'binutils' },
-  { name: 'objcopy', use: 'is for build and exec', debianPackage: 'binutils' },
-  { name: 'gdb', use: 'is for stopping at a failure in a debugger', debianPackage: 'gdb' },
+  { name: 'objcopy', use: 'is for exec and build', debianPackage: 'binutils' },
+  { name: 'gdb', use: 'is for run --gdb', debianPackage: 'gdb' },
   { name: 'git', use: 'is for gate --base-ref', debianPackage: 'git' },
 ];
 

@@ -1,3 +1,4 @@
+import type { Plugin } from '../plugins/plugin.ts';
 import { KiB } from '../support/units.ts';
 import type { Tape } from '../tape/format.ts';
 
@@ -18,3 +19,7 @@ export function usualBudgetMs({ calls, streams, waits, liveBytes, largeBytes }: 
     Math.max(pagesMs(liveBytes.peak), Math.min(pagesMs(largeBytes), MOST_MS_FOR_LARGE_BLOCKS))
   );
 }
+
+/** Multiplies budgets and allowances. A JavaScript runner has Node to start and V8 to warm, and checks more slowly. */
+export const patienceWith = (plugins: readonly Plugin[]): number =>
+  plugins.some(({ origin }) => origin === 'javascript') ? 3 : 1;

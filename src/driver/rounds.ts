@@ -1,5 +1,6 @@
 import { FLOOR } from '../plugins/plugin.ts';
 import { Random } from '../support/random.ts';
+import { patienceWith } from './budget.ts';
 import { outcomeOf } from './outcome.ts';
 import { type Session, usableMemoryBytes } from './session.ts';
 import type { WorkloadTapes } from './tapes.ts';
@@ -50,7 +51,8 @@ function jobsOf(heat: Heat, round: number, order: Random, session: Session): Job
   const { rounds, latencyRounds, roundsAllowanceMs } = session.profile;
   const allowanceMs = roundsAllowanceMs * (round < FEWEST.rounds ? FEWEST.allowances : 1);
   const isDue = (trial: Trial): boolean =>
-    trial.rounds.length === 0 || (round < rounds && trial.roundsMs < allowanceMs);
+    trial.rounds.length === 0 ||
+    (round < rounds && trial.roundsMs < allowanceMs * patienceWith([trial.allocator.plugin]));
   const jobs: Job[] = order
     .shuffled(heat.trials.filter((trial) => trial.canGoOn && isDue(trial)))
     .map((trial) => ({

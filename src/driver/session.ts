@@ -8,7 +8,7 @@ import { type Runner, type RunnerOptions, withRunner } from '../runner/runner.ts
 import { Random } from '../support/random.ts';
 import { GiB } from '../support/units.ts';
 import type { Tape } from '../tape/format.ts';
-import { usualBudgetMs } from './budget.ts';
+import { patienceWith, usualBudgetMs } from './budget.ts';
 import { locateCrash } from './crash-site.ts';
 import { rewordForJavaScript } from './javascript-messages.ts';
 import { PROFILES, type Profile } from './profile.ts';
@@ -32,8 +32,6 @@ export const DEFAULT_TIMEOUT_MS = 5000;
 /** An allocator that hangs in every case would otherwise cost the full timeout a hundred times over. */
 const KNOWN_HANGER = { timeouts: 2, share: 0.2 };
 const BASE_CAP_BYTES = 2 * GiB;
-/** Its checks run in JavaScript too, and begin before V8 has compiled them. */
-const JAVASCRIPT_BUDGETS = 3;
 const MAX_JOBS = 8;
 
 /** What this process and its children may use: the machine's memory, or their control group's. */
@@ -68,8 +66,7 @@ export class Session {
 
   /** With several plugins, enough for any of them. */
   budgetMs(tape: Tape, ...plugins: readonly Plugin[]): number {
-    const allowance = plugins.some(({ origin }) => origin === 'javascript') ? JAVASCRIPT_BUDGETS : 1;
-    return this.settings.budgetMs ?? usualBudgetMs(tape) * this.profile.patience * allowance;
+    return this.settings.budgetMs ?? usualBudgetMs(tape) * this.profile.patience * patienceWith(plugins);
   }
 
   capBytes(tape?: Tape): number {
