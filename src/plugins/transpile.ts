@@ -10,7 +10,7 @@ import { printable, readText } from '../support/text.ts';
 import { MiB } from '../support/units.ts';
 import { version } from '../support/version.ts';
 
-export const SCRIPT_FILE = /\.[cm]?[jt]s$/;
+export const SCRIPT_FILE = /\.[cm]?[jt]s$/i;
 const MAX_FILE_BYTES = 8 * MiB;
 const MAX_FILES = 2000;
 const IMPORT = /(await )?\bjitiImport\((["'])(.+?)\2/g;
@@ -26,7 +26,7 @@ const shown = (path: string): string => {
 async function compile(path: string, source: string): Promise<string> {
   if (path.endsWith('.json')) return `module.exports = JSON.parse(${JSON.stringify(source)});`;
   const folder = await cached('module', [version, path, source], async (draft) => {
-    const options = { source, filename: path, ts: path.endsWith('ts'), async: true, retainLines: true };
+    const options = { source, filename: path, ts: /ts$/i.test(path), async: true, retainLines: true };
     const code = (await jitiAt(path)).transform(options);
     const [, failure] = /^exports\.__JITI_ERROR__ = (.*)/.exec(code) ?? [];
     if (failure) {

@@ -15,6 +15,7 @@ const collectGarbage: () => void = vm.runInNewContext('gc');
 
 /** A smaller buffer shares its pages with others, and counts as its length. */
 const LARGE_BUFFER_BYTES = 128 * 1024;
+const READINGS = 3;
 
 /** Only the inspector can list objects, and it takes some tens of milliseconds. */
 function liveBuffers(): ArrayBufferLike[] {
@@ -44,10 +45,13 @@ function liveBuffers(): ArrayBufferLike[] {
 
 /** Without code, most of which is the runner's, and is compiled at V8's whim. */
 function liveObjectBytes(): number {
-  collectGarbage();
-  // This walks the heap, so it first finishes the sweep, until which V8's total can be out by a page of 256 KiB.
+  // Now and then V8's total includes the unused rest of a 256 KiB page.
+  const readings = Array.from({ length: READINGS }, () => {
+    collectGarbage();
+    return v8.getHeapStatistics().used_heap_size;
+  });
   const { code_and_metadata_size, bytecode_and_metadata_size } = v8.getHeapCodeStatistics();
-  return v8.getHeapStatistics().used_heap_size - code_and_metadata_size - bytecode_and_metadata_size;
+  return Math.min(...readings) - code_and_metadata_size - bytecode_and_metadata_size;
 }
 
 export const residentBytes = (buffer: ArrayBufferLike): number =>
