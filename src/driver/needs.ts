@@ -12,7 +12,8 @@ function reasonAgainst(need: Need, { plugin, traits }: LoadedAllocator): string 
     case 'threads':
       if (plugin.origin === 'javascript') return 'it is JavaScript, which runs on one thread';
       if (traits.features.threadSafe) return undefined;
-      return plugin.origin === 'built-in'
+      // A table speaks for itself; without one, heapbench had to guess.
+      return plugin.load.table && !plugin.recipe?.glued
         ? 'it is not thread-safe'
         : 'it is not known to be thread-safe; if it is, add :thread-safe to its SPEC';
     case 'aligned':

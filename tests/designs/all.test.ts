@@ -9,9 +9,9 @@ import { SIZE_MAX } from '../../src/runner/heap.ts';
 import { runTool } from '../../src/support/processes.ts';
 import { Random } from '../../src/support/random.ts';
 import { GiB, KiB, MiB } from '../../src/support/units.ts';
-import { mallocTimes } from '../support/blocks.ts';
 import { fixture, scratch } from '../support/cli.ts';
 import { openHeap, play } from '../support/heap.ts';
+import { mallocTimes } from './blocks.ts';
 
 const THREAD_SAFE = ['zialloc', 'share-rd', 'boundary-tag-slab', 'segregated-tcache'];
 /** Between them, these reach every tier of every design. */

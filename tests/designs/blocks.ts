@@ -1,4 +1,4 @@
-/** Shared by the tests of the three designs that split and merge blocks. */
+/** Shared by the designs' tests. */
 import { execFileSync } from 'node:child_process';
 import { constants } from 'node:os';
 import { expect } from 'vitest';
@@ -19,7 +19,7 @@ export async function exhaustAndFree(heap, size) {
 }
 
 /** `validate_heap` fails while the word at `address` is changed, and passes before and after. */
-export async function expectDamageNoticed(heap, address, change) {
+export async function expectDamageNoticed(heap, address, change = () => 0x4141414141414141n) {
   const word = await heap.readWord(address);
   expect(await heap.validate()).toBe(true);
   await heap.writeWord(address, change(word));
@@ -40,3 +40,14 @@ export const wild = () => 0x4141_4141_4140n;
 export const zero = () => 0n;
 export const plus = (bytes) => (word) => word + BigInt(bytes);
 export const flip = (bits) => (word) => word ^ BigInt(bits);
+
+export const mallocTimes = (heap, count, size) => heap.mallocMany(Array(count).fill(size));
+
+export const alignDown = (address, bytes) => address - (address % BigInt(bytes));
+
+/** The mapping that holds an address, if any does. */
+export const mappingAt = (heap, address) =>
+  heap.mappings().find(({ start, end }) => start <= address && address < end);
+
+/** The call ends the process on purpose, and says why. */
+export const expectAbort = (call, why) => expect(call).rejects.toThrow(new RegExp(`^aborted .*${why}`));

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { KiB, MiB } from '../../src/support/units.ts';
-import { expectDamageNoticed, mallocTimes, mappingAt } from '../support/blocks.ts';
 import { openHeap } from '../support/heap.ts';
+import { expectDamageNoticed, mallocTimes, mappingAt } from './blocks.ts';
 
 const ARENAS = 8;
 

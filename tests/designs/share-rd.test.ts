@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { GiB, KiB, MiB } from '../../src/support/units.ts';
-import { alignDown, expectAbort, expectDamageNoticed, mallocTimes, mappingAt } from '../support/blocks.ts';
 import { fixture } from '../support/cli.ts';
 import { openHeap } from '../support/heap.ts';
+import { alignDown, expectAbort, expectDamageNoticed, mallocTimes, mappingAt } from './blocks.ts';
 
 const SPAN = 2 * MiB;
 const REGION = BigInt(512 * GiB);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { GiB, KiB, MiB } from '../../src/support/units.ts';
-import { alignDown, expectAbort, expectDamageNoticed, mallocTimes, mappingAt } from '../support/blocks.ts';
 import { openHeap } from '../support/heap.ts';
+import { alignDown, expectAbort, expectDamageNoticed, mallocTimes, mappingAt } from './blocks.ts';
 
 const SEGMENT = 128 * MiB;
 /** A block that fills a large page, so that eight fill a segment. */
@@ -287,5 +287,5 @@ test("validate_heap notices damage to headers, a page's count, and a segment's k
   const key = alignDown(page, 4 * KiB);
   for (const address of [block - 16n, block - 8n, xl - 8n, xl - 16n, key, key + 8n])
     await expectDamageNoticed(heap, address);
-  await expectDamageNoticed(heap, page, 2n << 32n);
+  await expectDamageNoticed(heap, page, () => 2n << 32n);
 });

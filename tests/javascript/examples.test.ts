@@ -29,9 +29,10 @@ it('the buddy allocator is correct', async () => {
   expect(await statusesOf('buddy.ts', cases)).toEqual(passing(cases));
 });
 
-it("@thi.ng/malloc plugs in, and its realloc's defect is found", async () => {
-  expect(await statusesOf('thi-ng-malloc.ts', [...COMMON, 'realloc-failure'])).toEqual({
+it('@thi.ng/malloc plugs in, and its sizes are found to wrap at 32 bits', async () => {
+  expect(await statusesOf('thi-ng-malloc.ts', [...COMMON, 'realloc-failure', 'malloc-past-4gib'])).toEqual({
     ...passing(COMMON),
     'realloc-failure': 'fail',
+    'malloc-past-4gib': 'fail',
   });
 });
