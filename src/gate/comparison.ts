@@ -57,9 +57,9 @@ export class Comparison {
     return Math.abs(median(this.logRatios()));
   }
 
-  /** Whether most pairs are past the threshold on the same side. */
+  /** Whether the pairs lean to a change, either way. A bare majority would keep noise going for long. */
   get seemsChanged(): boolean {
-    return this.mostAre(this.worse) || this.mostAre(this.better);
+    return this.suspicion > 1 || this.evidenceThat(this.better) > 1;
   }
 
   add(pair: Pair<number>): void {
