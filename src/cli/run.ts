@@ -1,21 +1,23 @@
 import { type Command, Option } from 'commander';
 import { loadProject } from '../config/load.ts';
 import { preparePlan } from '../config/plan.ts';
-import { runPlan } from '../driver/run.ts';
 import { distinctFailures } from '../fuzz/from-run.ts';
 import { assertUsableFolder, DEFAULT_FOLDER } from '../fuzz/reproducer.ts';
+import { requireSomethingCompared } from '../gate/saved.ts';
+import { selectionLike, settingsLike } from '../gate/scope.ts';
 import { hasFailed } from '../report/analysis.ts';
 import { formats } from '../report/formats.ts';
+import { addBaselineOptions, type BaselineFlags, readBaseline, runShare } from './baseline.ts';
 import { type ConfigFlag, configOption, configWords } from './config-option.ts';
 import { runUnderGdb } from './gdb.ts';
 import { handleInterrupts } from './interrupt.ts';
-import { addOutputOptions, checkOutputs, emitReport, type OutputFlags } from './outputs.ts';
+import { addOutputOptions, checkOutputs, emitReport } from './outputs.ts';
 import { showProgress } from './progress.ts';
-import { addSelectionOptions, type SelectionFlags, selectionOf, settingsOf } from './selection.ts';
+import { addSelectionOptions, selectionOf, settingsOf } from './selection.ts';
 import { shrinkFailedWorkloads } from './shrinking.ts';
 import { collect } from './values.ts';
 
-interface RunFlags extends SelectionFlags, OutputFlags, ConfigFlag {
+interface RunFlags extends BaselineFlags, ConfigFlag {
   readonly allocator?: string[];
   readonly sanitize?: boolean;
   /** The folder for reproducers. */
@@ -29,14 +31,22 @@ async function run(flags: RunFlags): Promise<void> {
   checkOutputs(flags, flags.trace);
   if (folder !== undefined) assertUsableFolder(folder);
   const project = await loadProject(flags.config);
-  const { plugins, cases } = await preparePlan({ ...selectionOf(flags), allocators, sanitize }, project);
+  const baseline = readBaseline(flags);
+  const selection = selectionLike(baseline, selectionOf(flags));
+  const { plugins, cases } = await preparePlan({ ...selection, allocators, sanitize }, project);
   checkOutputs(flags, [
     ...(project.path ? [project.path] : []),
     ...plugins.flatMap(({ path, recipe }) => [path ?? [], recipe?.sources ?? []].flat()),
   ]);
   const loadFlags = [...configWords(flags), ...(sanitize ? ['--sanitize'] : [])];
   const repeatFlags = [...loadFlags, ...(strict ? ['--strict'] : [])];
-  const plan = { ...settingsOf(flags), plugins, cases, repeatFlags, signal: interrupts.signal };
+  const plan = {
+    ...settingsLike(baseline, settingsOf(flags)),
+    plugins,
+    cases,
+    repeatFlags,
+    signal: interrupts.signal,
+  };
   if (flags.gdb) {
     process.exitCode = await runUnderGdb(plan, strict);
     return;
@@ -44,8 +54,11 @@ async function run(flags: RunFlags): Promise<void> {
 
   interrupts.beginWork();
   const progress = showProgress();
-  const report = await runPlan({ ...plan, onProgress: progress.update }).finally(progress.stop);
+  const report = await runShare({ ...plan, onProgress: progress.update }, baseline, flags, project).finally(
+    progress.stop,
+  );
   await emitReport(report, flags);
+  requireSomethingCompared(report);
 
   const failures = interrupts.signal.aborted ? [] : distinctFailures(report, cases);
   if (folder !== undefined) {
@@ -70,7 +83,7 @@ export function registerRun(program: Command): void {
       collect,
     )
     .addOption(configOption());
-  addOutputOptions(addSelectionOptions(command))
+  addOutputOptions(addSelectionOptions(addBaselineOptions(command)))
     .optionsGroup('Debugging:')
     .option('--sanitize', 'build sources with UBSan')
     .addOption(
@@ -81,6 +94,8 @@ export function registerRun(program: Command): void {
     .addOption(
       new Option('--gdb', 'run one case of one allocator under gdb').conflicts([
         'shrink',
+        'baseline',
+        'shard',
         ...formats.map(({ name }) => name),
       ]),
     )
