@@ -25,7 +25,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     rounds: 6,
     latencyRounds: 1,
     sampleMs: 3,
-    roundsAllowanceMs: 300,
+    roundsAllowanceMs: 250,
     patience: 1,
     idleMs: 0,
   },

@@ -22,7 +22,7 @@ interface Job {
 }
 
 /** The fewest that give an interval. An allocator gets more than the usual allowance in which to reach them. */
-const FEWEST = { rounds: 3, allowances: 2 };
+const FEWEST = { rounds: 3, allowances: 2.5 };
 const GROUP_SHARE_OF_MEMORY = 1 / 8;
 
 /** The do-nothing allocator's speed in one round, if it has one. */

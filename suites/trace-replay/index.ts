@@ -6,13 +6,11 @@ import { KiB } from '../../src/support/units.ts';
 import { readTrace } from '../../src/trace/read.ts';
 import { mixLifetimes } from '../lifetimes.ts';
 
-const QUICK_CALLS = 300_000;
-
-const recorded = (id: string, summary: string): Workload =>
+const recorded = (id: string, quickCalls: number, summary: string): Workload =>
   traceCase({
     id,
     summary,
-    quickCalls: QUICK_CALLS,
+    quickCalls,
     load: () => readTrace(join(packageRoot, 'traces', `${id}.hbt`)),
   });
 
@@ -35,9 +33,9 @@ export const traceReplay: Suite = {
   name: 'trace-replay',
   summary: 'The calls of real programs, as recorded',
   cases: () => [
-    recorded('redis-ycsb', "Redis under a driver that follows YCSB's workload A"),
-    recorded('sqlite-tpcc', 'SQLite under a driver that follows TPC-C, scaled down'),
-    recorded('firefox-page-load', 'Headless Firefox loading local pages'),
+    recorded('redis-ycsb', 300_000, "Redis under a driver that follows YCSB's workload A"),
+    recorded('sqlite-tpcc', 300_000, 'SQLite under a driver that follows TPC-C, scaled down'),
+    recorded('firefox-page-load', 200_000, 'Headless Firefox loading local pages'),
     mixedLifetime,
   ],
 };

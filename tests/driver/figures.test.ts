@@ -50,6 +50,15 @@ test('every page of a block is touched, also after realloc', async () => {
   expect(Math.round(rssBytes.final / MiB)).toBe(12);
 });
 
+test('peak RSS is never under the live bytes, though each block is unmapped at once', async () => {
+  const { rssBytes, timeline } = await measure('dualalloc', (main) => {
+    for (let i = 0; i < 200; i++) main.free(main.malloc(i === 101 ? MiB : 64));
+  });
+  expect(rssBytes.peak).toBeGreaterThan(MiB);
+  expect(timeline.liveBytes).toContain(MiB);
+  expect(timeline.calls).toEqual(timeline.calls.toSorted((a, b) => a - b));
+});
+
 test('the page map shows the holes at the worst checkpoint', async () => {
   const { pageMap } = await measure('dualalloc-gamble', (main) => {
     const blocks = Array.from({ length: 100 }, () => main.malloc(40 * KiB));

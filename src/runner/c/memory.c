@@ -13,6 +13,8 @@
 
 #define EVEN_SAMPLES 96
 #define MAX_SAMPLES 256
+/* A peak is looked at when it passes the last one by this part of it. */
+#define PEAK_STEPS 64
 
 typedef struct {
     uint64_t calls, rss_bytes, live_bytes;
@@ -20,6 +22,8 @@ typedef struct {
 
 static sample_t samples[MAX_SAMPLES];
 static size_t sample_count;
+static sample_t at_peak;
+static uint64_t next_peak_bytes;
 static pthread_mutex_t sample_lock = PTHREAD_MUTEX_INITIALIZER;
 static uint64_t calls, sample_stride, live_bytes, peak_live_bytes;
 static size_t *sizes;
@@ -32,18 +36,34 @@ static uint64_t field_bytes(const char *text, const char *field) {
     return line ? 1024 * strtoull(line + strlen(field), NULL, 10) : 0;
 }
 
-static sample_t take_sample(void) {
+/* Needs the lock. */
+static sample_t read_sample(void) {
     static char text[8192];
-    pthread_mutex_lock(&sample_lock);
     ssize_t length = pread(process_status, text, sizeof text - 1, 0);
     text[length > 0 ? length : 0] = '\0';
-    sample_t sample = {__atomic_load_n(&calls, __ATOMIC_RELAXED),
-                       field_bytes(text, "VmRSS:") + field_bytes(text, "HugetlbPages:"),
-                       __atomic_load_n(&live_bytes, __ATOMIC_RELAXED)};
+    return (sample_t){__atomic_load_n(&calls, __ATOMIC_RELAXED),
+                      field_bytes(text, "VmRSS:") + field_bytes(text, "HugetlbPages:"),
+                      __atomic_load_n(&live_bytes, __ATOMIC_RELAXED)};
+}
+
+static sample_t take_sample(void) {
+    pthread_mutex_lock(&sample_lock);
+    sample_t sample = read_sample();
     /* When there is no more room, the last place keeps the latest. */
     samples[sample_count < MAX_SAMPLES ? sample_count++ : MAX_SAMPLES - 1] = sample;
     pthread_mutex_unlock(&sample_lock);
     return sample;
+}
+
+/* The kernel's high-water mark can lag by dozens of pages, so look for ourselves before live bytes fall from
+ * a peak. */
+static inline void sample_if_at_peak(void) {
+    uint64_t live = __atomic_load_n(&live_bytes, __ATOMIC_RELAXED);
+    if (live <= __atomic_load_n(&next_peak_bytes, __ATOMIC_RELAXED)) return;
+    pthread_mutex_lock(&sample_lock);
+    at_peak = read_sample();
+    __atomic_store_n(&next_peak_bytes, live + live / PEAK_STEPS + page_bytes, __ATOMIC_RELAXED);
+    pthread_mutex_unlock(&sample_lock);
 }
 
 static inline void touch_pages(volatile char *block, size_t from, size_t to) {
@@ -60,6 +80,7 @@ static inline void count_live(int64_t change) {
 
 static inline void touching_call(player_t *player, const call_t *call) {
     size_t old_size = sizes[call->slot];
+    if (call->size < old_size) sample_if_at_peak();
     /* Blocks stop being live before the call and start after it, so live bytes never overstate. */
     if (call->size < old_size) count_live((int64_t)(call->size - old_size));
     char *block = tape.slots[call->slot] = make_call(call, tape.slots[call->slot]);
@@ -111,6 +132,12 @@ static bool has_checkpoints(void) {
     return false;
 }
 
+static void put_sample(sample_t sample) {
+    frame_put(sample.calls);
+    frame_put(sample.rss_bytes);
+    frame_put(sample.live_bytes);
+}
+
 void memory_pass(const play_request_t *request) {
     (void)request;
     page_bytes = (size_t)getpagesize();
@@ -130,9 +157,9 @@ void memory_pass(const play_request_t *request) {
     reply_to_play(played);
     frame_put(peak_live_bytes);
     for (size_t i = 0; i < sample_count; i++) {
-        frame_put(samples[i].calls);
-        frame_put(samples[i].rss_bytes);
-        frame_put(samples[i].live_bytes);
+        if (at_peak.live_bytes && at_peak.calls < samples[i].calls)
+            put_sample(at_peak), at_peak.live_bytes = 0;
+        put_sample(samples[i]);
     }
     frame_end();
 }
