@@ -79,7 +79,7 @@ export function registerRun(program: Command): void {
     .optionsGroup('Allocators:')
     .option(
       '-a, --allocator <SPEC>',
-      'a name from `heapbench list`, or [name=]path to a .c, .cpp, .so or folder (repeatable; default: all that are found)',
+      'a name from `heapbench list`, or [name=]path to a .c, .cpp, .so, .ts or folder (repeatable; default: all that are found)',
       collect,
     )
     .addOption(configOption());

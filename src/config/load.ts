@@ -79,7 +79,7 @@ export function projectOf(config: unknown, path?: string): Project {
 }
 
 async function readConfig(path: string): Promise<unknown> {
-  if (!path.endsWith('.json')) {
+  if (!/\.json$/i.test(path)) {
     const { default: config } = await importUserModule(path);
     if (config === undefined)
       throw new InputError(`${path} has no default export: write export default defineConfig({ ... })`);

@@ -39,9 +39,10 @@ export class Finding extends AllocatorFailure {
     const tooSoon = hasRoom || (thread === 0 && position === 0 && size <= LEAST_BLOCK_BYTES);
     const proof = hasRoom ? `, though malloc(${expected}) then succeeded` : '';
     const live = liveBytesKnown ? ` with ${formatBytes(Number(found))} live` : '';
+    const mayMeanEight = expected === 16n && address % 8n === 0n && !call.startsWith('memalign');
     const messages: Record<Problem, string> = {
       null: `${tooSoon ? '' : 'ran out of memory: '}${call} returned NULL${live}${proof}`,
-      misaligned: `${call} returned ${at}, which is not aligned to ${expected} bytes`,
+      misaligned: `${call} returned ${at}, which is not aligned to ${expected} bytes${mayMeanEight ? '; if 8 is all that you need, add :align=8 to its SPEC' : ''}`,
       overlap: `${call} returned ${at}, and its ${size} usable bytes overlap ${found ? other : 'a live block'}`,
       damaged: `a live block at ${at} was overwritten: ${byte}; seen before ${call}`,
       'not-zero': `${call} returned ${at}, which is not zeroed: ${byte}`,

@@ -64,7 +64,7 @@ test('a version 1 config opens whole, and its paths are relative to it', async (
   ).toEqual(['mine t.rep pass']);
 });
 
-test.each(['json', 'ts'])('a .%s config in UTF-16 reads like a clean one', async (ending) => {
+test.each(['json', 'JSON', 'ts'])('a .%s config in UTF-16 reads like a clean one', async (ending) => {
   const text = `\ufeff${ending === 'ts' ? 'export default' : ''}\r\n{ "thresholds": { "throughputPercent": 7 } }\r\n`;
   const folder = folderWith({ [`c.${ending}`]: Buffer.from(text, 'utf16le') });
   expect((await loadProject(join(folder, `c.${ending}`))).thresholds.throughputPercent).toBe(7);

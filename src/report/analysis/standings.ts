@@ -52,7 +52,7 @@ export interface Standings {
 }
 
 /** Below this, RSS is a matter of a few pages, and a ratio would magnify it. */
-const LEAST_RSS_BYTES = MiB;
+export const LEAST_RSS_BYTES = MiB;
 /** RSS comes in pages, and 0 has no logarithm. */
 export const PAGE_BYTES = 4 * KiB;
 /** Figures that have no interval are tied when this close. */

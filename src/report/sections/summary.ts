@@ -11,6 +11,7 @@ import {
 import { isExec } from '../analysis/program.ts';
 import {
   isSpeed,
+  LEAST_RSS_BYTES,
   type Lead,
   leadsOf,
   MEASURES,
@@ -120,9 +121,11 @@ function legend(standings: Standings, hasLeads: boolean, report: Report): Block[
   const broken = rows.filter(({ failures }) => failures);
 
   const label = reference !== undefined && labelOf(report, reference);
+  const isShown = (measure: Measure): boolean => rows.some(({ scores }) => scores[measure]);
+  const isSmall = report.results.some(({ metrics }) => metrics && metrics.rssBytes.peak < LEAST_RSS_BYTES);
   const over = present(
-    basis.speed && `${basis.speed} for 1-thread speed`,
-    basis.threadedSpeed && `${basis.threadedSpeed} for threaded speed`,
+    isShown('speed') && `${basis.speed} for 1-thread speed`,
+    isShown('threadedSpeed') && `${basis.threadedSpeed} for threaded speed`,
     `${basis.latency} for p99`,
     `${basis.memory} for RSS`,
   );
@@ -130,6 +133,7 @@ function legend(standings: Standings, hasLeads: boolean, report: Report): Block[
     scored.length &&
       `Geometric means${label ? ` of ratios to ${label},` : ''} over workloads: ${over.join(', ')}.`,
     scored.length && label && 'Higher is better for speed, lower for latency and RSS.',
+    scored.length && label && isSmall && 'RSS under 1 MiB counts as 1 MiB.',
     label && leftOut > 0 && `Left out: ${plural(leftOut, 'workload')} that ${label} did not finish.`,
     scored.some(({ complete }) => !complete) &&
       'A figure in brackets is not ranked: the allocator did not finish them all.',
