@@ -1,5 +1,6 @@
 import type { Need } from '../cases/case.ts';
 import { hasAlignedAllocation } from '../runner/traits.ts';
+import { THREAD_SAFE } from '../schema/phrases.ts';
 import type { Tape } from '../tape/format.ts';
 import type { LoadedAllocator } from './allocator.ts';
 
@@ -14,8 +15,8 @@ function reasonAgainst(need: Need, { plugin, traits }: LoadedAllocator): string 
       if (traits.features.threadSafe) return undefined;
       // A table speaks for itself; without one, heapbench had to guess.
       return plugin.load.table && !plugin.recipe?.glued
-        ? 'it is not thread-safe'
-        : 'it is not known to be thread-safe; if it is, add :thread-safe to its SPEC';
+        ? `it is not ${THREAD_SAFE}`
+        : `it is not known to be ${THREAD_SAFE}; if it is, add :thread-safe to its SPEC`;
     case 'aligned':
       return hasAlignedAllocation(traits) ? undefined : 'it has no aligned allocation';
     case 'raw-pointers':

@@ -1,3 +1,4 @@
+import { ON_ONE_THREAD } from '../schema/phrases.ts';
 import { formatCount, MiB } from '../support/units.ts';
 import type { Mark, TapeThread } from '../tape/builder.ts';
 import { MAX_THREADS } from '../tape/format.ts';
@@ -136,7 +137,7 @@ export function replayTrace(trace: Trace, main: TapeThread, options: ReplayOptio
   const threads = formatCount(lastRows.length);
   return [
     calls < trace.calls && `first ${formatCount(calls)} of ${formatCount(trace.calls)} calls`,
-    !options.threads && lastRows.length > 1 && `${threads} threads replayed on one thread, in recorded order`,
+    !options.threads && lastRows.length > 1 && `${threads} threads ${ON_ONE_THREAD}, in recorded order`,
     crew?.doubledUp && `${formatCount(crew.doubledUp)} of ${threads} threads replayed on the main thread`,
     padded && 'aligned allocations replayed as malloc of size + alignment',
     repairs.length > 0 && `trace repaired: ${repairs.join(', ')}`,

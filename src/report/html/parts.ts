@@ -104,10 +104,11 @@ function workloadsPart(report: Report): Part | undefined {
       const blocks = workloadSection(workload, report).blocks.filter(pick);
       return markup`<div data-workload="${index}">${blocksOf(blocks, report)}</div>`;
     });
-  // The first to show has the most allocators and the largest heap. Fragmentation has a part of its own.
+  // The first to show has the most allocators, heap and calls. Fragmentation has a part of its own.
   const richness = ({ entry, placings, liveBytes }: RankedWorkload): number =>
     placings.filter(({ ranked }) => ranked).length *
     Math.log2(2 + (liveBytes?.peak ?? 0)) *
+    Math.log2(2 + (entry.workload?.ops ?? 0)) *
     (entry.suite === 'fragmentation' ? 0.5 : 1);
   const first = workloads.indexOf(workloads.reduce((a, b) => (richness(b) > richness(a) ? b : a)));
   const charts = [
