@@ -1,5 +1,6 @@
 import { Bench, type Task } from 'tinybench';
 import type { Plugin } from '../plugins/plugin.ts';
+import { pageFaults } from '../runner/proc.ts';
 import type { Played, Runner } from '../runner/runner.ts';
 import type { TapeFile } from '../runner/tape-file.ts';
 import type { LatencyDistribution } from '../stats/latency.ts';
@@ -23,6 +24,8 @@ export interface Round {
   /** False if a play ran out of budget. The figure is then for the part of it that was done. */
   readonly complete: boolean;
   readonly calls: number;
+  /** On the warm heap, so only in a complete round. */
+  readonly pageFaultsPerOp?: number;
 }
 
 /** Enough calls for one in a thousand to be a good many. */
@@ -51,10 +54,12 @@ async function warmUp(
   { budgetMs, sampleMs, repeats }: RoundOptions,
 ): Promise<() => Promise<Round>> {
   let calls = 0;
+  let allCalls = 0;
   const play = async (): Promise<{ overriddenDuration: number }> => {
     const played = await runner.play('throughput', { budgetMs, repeats });
     if (!played.complete) throw new OutOfBudget(played);
     calls = played.calls;
+    allCalls += calls;
     return { overriddenDuration: played.elapsedNs / 1e6 };
   };
   const bench = new Bench({
@@ -67,9 +72,16 @@ async function warmUp(
   const [task] = bench.add('play', play, { async: true }).tasks as [Task];
   await task.warmup();
   return async () => {
+    const before = { calls: allCalls, faults: pageFaults(runner.process.pid) };
     const { result } = await task.run();
     if (result.state !== 'completed') throw new Error(`sampling ended as "${result.state}"`);
-    return { opsPerSec: (calls * 1000) / result.latency.p50, complete: true, calls: calls / repeats };
+    const faults = Math.max(0, pageFaults(runner.process.pid) - before.faults);
+    return {
+      opsPerSec: (calls * 1000) / result.latency.p50,
+      complete: true,
+      calls: calls / repeats,
+      pageFaultsPerOp: faults / Math.max(1, allCalls - before.calls),
+    };
   };
 }
 

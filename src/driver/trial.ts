@@ -122,11 +122,13 @@ export class Trial {
     const { memory, slowMessage: message } = this;
     if (!memory || this.rounds.length === 0) return { status, message, notes: this.notes() };
     const rates = this.rounds.map((round) => round.opsPerSec);
+    const faults = this.rounds.flatMap((round) => round.pageFaultsPerOp ?? []);
     const metrics = {
       ops: this.rounds[0]?.calls ?? 0,
       opsPerSec: median(rates),
       opsPerSecInterval: medianInterval(rates),
       opsPerSecRounds: rates,
+      pageFaultsPerOp: faults.length ? median(faults) : undefined,
       ...this.latencies.toMetrics(),
       ...memory,
     };

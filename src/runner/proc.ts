@@ -4,6 +4,7 @@ import { KiB } from '../support/units.ts';
 
 /** /proc counts processor time in hundredths of a second on every architecture. */
 const MS_PER_TICK = 10;
+const STAT = { minflt: 10, majflt: 12, utime: 14, stime: 15 };
 
 /** Empty once the process has gone. */
 function procFile(pid: number, name: string): string {
@@ -18,15 +19,16 @@ function fieldBytes(text: string, field: string): number {
   return KiB * Number(new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(text)?.[1] ?? 0);
 }
 
-export function cpuMs(pid: number): number {
+/** The sum of these fields of /proc/PID/stat, numbered as in proc(5). The second is a name, which may have spaces. */
+function statSum(pid: number, ...fields: number[]): number {
   const stat = procFile(pid, 'stat');
-  const [user = 0, system = 0] = stat
-    .slice(stat.lastIndexOf(')') + 2)
-    .split(' ')
-    .slice(11, 13)
-    .map(Number);
-  return (user + system) * MS_PER_TICK;
+  const fromThird = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  return fields.reduce((sum, field) => sum + Number(fromThird[field - 3] ?? 0), 0);
 }
+
+export const cpuMs = (pid: number): number => statSum(pid, STAT.utime, STAT.stime) * MS_PER_TICK;
+
+export const pageFaults = (pid: number): number => statSum(pid, STAT.minflt, STAT.majflt);
 
 export interface Memory {
   readonly rssBytes: number;

@@ -36,6 +36,9 @@ export const metricsSchema = z.object({
   opsPerSec: amount.describe('The median of the rounds'),
   opsPerSecInterval: intervalSchema.optional().describe('Absent with fewer than three rounds'),
   opsPerSecRounds: z.array(amount).optional().describe('One for each fresh process'),
+  pageFaultsPerOp: amount
+    .optional()
+    .describe('While throughput was timed, on the warm heap. The median of the rounds; absent when slow'),
   latencyNs: latencySchema,
   latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
   latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),

@@ -59,6 +59,11 @@ test('peak RSS is never under the live bytes, though each block is unmapped at o
   expect(timeline.calls).toEqual(timeline.calls.toSorted((a, b) => a - b));
 });
 
+test('page faults are counted on the warm heap alone', async () => {
+  expect((await measure('dualalloc', churn(2000))).pageFaultsPerOp).toBeCloseTo(0.5, 1);
+  expect((await measure(known('HOARD'), churn(2000))).pageFaultsPerOp).toBeLessThan(0.0005);
+});
+
 test('the page map shows the holes at the worst checkpoint', async () => {
   const { pageMap } = await measure('dualalloc-gamble', (main) => {
     const blocks = Array.from({ length: 100 }, () => main.malloc(40 * KiB));

@@ -42,6 +42,16 @@ test("a workload's table has units, spread and ratios, and ranks only whole runs
   expect(text).toMatch(/mine .*\n {2}twin .*\n {2}system .*\n {2}threadless .*\n {2}part /);
 });
 
+test('a table says whose timings include page faults', () => {
+  const faulting = (pageFaultsPerOp) => ({ metrics: metrics(1e7, { pageFaultsPerOp }) });
+  const text = plain(
+    reportOf({
+      'stress/a': { system: faulting(0.01), keeper: faulting(1e-5), old: 1e7, 'js-heap': faulting(0.01) },
+    }),
+  );
+  expect(text).toContain('- system: timings include page faults');
+});
+
 test('one allocator gets plain figures, and no ratio to itself', () => {
   const text = plain(
     reportOf({ 'stress/a': { mine: 1e8 }, 'stress/b': { mine: { metrics: metrics(4e8, { peak: 8192 }) } } }),

@@ -46,10 +46,19 @@ function rowOf(name: string, placing: Placing, comparison: Cell, report: Report)
   return { cells, dim: !placing.ranked };
 }
 
-function remarksOf({ result: { status, message, notes = [] } }: Placing): string[] {
+/** From here on faults take a good share of a fast allocator's time, even where each costs only a microsecond. */
+const NOTABLE_FAULTS_PER_OP = 0.001;
+
+function remarksOf({ result: { status, message, metrics, notes = [] }, javascript }: Placing): string[] {
   if (status === 'skip') return [present('skipped', message).join(': ')];
   if (status === 'slow') return ['slow, so the figures are for a first part only', ...notes];
-  return present(status === 'warn' && message, ...notes);
+  // A JavaScript runner's faults may be V8's own.
+  const faulting = !javascript && (metrics?.pageFaultsPerOp ?? 0) >= NOTABLE_FAULTS_PER_OP;
+  return present(
+    status === 'warn' && message,
+    ...notes,
+    faulting && 'timings include page faults that recur on every replay',
+  );
 }
 
 /** Each remark once, with whom it is about unless that is everyone who ran. */
