@@ -1,5 +1,6 @@
 /** What /proc says about a runner. */
 import { readFileSync } from 'node:fs';
+import { processStatus } from '../support/processes.ts';
 import { KiB } from '../support/units.ts';
 
 /** /proc counts processor time in hundredths of a second on every architecture. */
@@ -19,10 +20,9 @@ function fieldBytes(text: string, field: string): number {
   return KiB * Number(new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(text)?.[1] ?? 0);
 }
 
-/** The sum of these fields of /proc/PID/stat, numbered as in proc(5). The second is a name, which may have spaces. */
+/** The sum of these fields of /proc/PID/stat, numbered as in proc(5). */
 function statSum(pid: number, ...fields: number[]): number {
-  const stat = procFile(pid, 'stat');
-  const fromThird = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  const fromThird = processStatus(pid);
   return fields.reduce((sum, field) => sum + Number(fromThird[field - 3] ?? 0), 0);
 }
 

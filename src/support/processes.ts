@@ -1,4 +1,5 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 
 const running = new Set<ChildProcess>();
 
@@ -64,4 +65,14 @@ export function runTool(
       finish(false);
     });
   });
+}
+
+/** The fields of /proc/PID/stat from the third, the state, on. None for a process that has gone. */
+export function processStatus(pid: number): string[] {
+  try {
+    const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
+    return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  } catch {
+    return [];
+  }
 }

@@ -4,6 +4,7 @@ import { accessSync, constants, existsSync, readFileSync, readlinkSync, statSync
 import { constants as os } from 'node:os';
 import { resolve } from 'node:path';
 import { causeOf, errorCode, InputError } from '../../support/errors.ts';
+import { processStatus } from '../../support/processes.ts';
 
 export interface Ending {
   readonly pid: number;
@@ -38,16 +39,6 @@ export function findProgram(name: string): string {
   }
   const hint = name && existsSync(name) ? `. For the one in this folder, write ./${name}` : '';
   throw new InputError(`cannot run ${name || "''"}: ${problem ?? `command not found${hint}`}`);
-}
-
-/** The fields of /proc/PID/stat from the third, the state, on. None for a process that has gone. */
-function processStatus(pid: number): string[] {
-  try {
-    const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
-    return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  } catch {
-    return [];
-  }
 }
 
 export const isRunning = (pid: number): boolean => !['Z', 'X'].includes(processStatus(pid)[0] ?? 'X');
