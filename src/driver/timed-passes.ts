@@ -54,12 +54,10 @@ async function warmUp(
   { budgetMs, sampleMs, repeats }: RoundOptions,
 ): Promise<() => Promise<Round>> {
   let calls = 0;
-  let allCalls = 0;
   const play = async (): Promise<{ overriddenDuration: number }> => {
     const played = await runner.play('throughput', { budgetMs, repeats });
     if (!played.complete) throw new OutOfBudget(played);
     calls = played.calls;
-    allCalls += calls;
     return { overriddenDuration: played.elapsedNs / 1e6 };
   };
   const bench = new Bench({
@@ -72,15 +70,15 @@ async function warmUp(
   const [task] = bench.add('play', play, { async: true }).tasks as [Task];
   await task.warmup();
   return async () => {
-    const before = { calls: allCalls, faults: pageFaults(runner.process.pid) };
+    const faultsBefore = pageFaults(runner.process.pid);
     const { result } = await task.run();
     if (result.state !== 'completed') throw new Error(`sampling ended as "${result.state}"`);
-    const faults = Math.max(0, pageFaults(runner.process.pid) - before.faults);
+    const faults = Math.max(0, pageFaults(runner.process.pid) - faultsBefore);
     return {
       opsPerSec: (calls * 1000) / result.latency.p50,
       complete: true,
       calls: calls / repeats,
-      pageFaultsPerOp: faults / Math.max(1, allCalls - before.calls),
+      pageFaultsPerOp: faults / Math.max(1, calls * result.latency.samplesCount),
     };
   };
 }
