@@ -1,6 +1,7 @@
 /** The first questions that every format asks of a report. `analysis/` builds on them. */
 import type { AllocatorEntry } from '../schema/allocator.ts';
 import type { Metrics } from '../schema/metrics.ts';
+import { type Contender, chooseReference } from '../schema/reference.ts';
 import {
   type CaseEntry,
   caseKey,
@@ -75,25 +76,18 @@ export const wholeMetrics = (result: Result | undefined): Metrics | undefined =>
 export const rankedMetrics = (result: Result | undefined): Metrics | undefined =>
   result && !playedOnOneThread(result) && result.metrics?.opsPerSec ? wholeMetrics(result) : undefined;
 
-/** The allocator that ratios are to: `system`, or else the first of the native ones that finished the most. */
+/** The allocator that ratios are to. */
 export function referenceOf({ allocators, results }: Report): string {
-  const finished = groupBy(
+  const done = groupBy(
     results.filter((result) => rankedMetrics(result) ?? result.program),
     ({ allocator }) => allocator,
   );
-  const merits = (entry: AllocatorEntry): number[] => [
-    Number(finished.has(entry.name)),
-    Number(entry.name === 'system'),
-    Number(entry.origin === 'system'),
-    Number(!isJavaScript(entry)),
-    finished.get(entry.name)?.length ?? 0,
-  ];
-  return allocators.toSorted((a, b) => compareLists(merits(b), merits(a)))[0]?.name ?? '';
+  const describe = (entry: AllocatorEntry): Contender => ({
+    ...entry,
+    finished: done.get(entry.name)?.length ?? 0,
+  });
+  return chooseReference(allocators, describe)?.name ?? '';
 }
-
-/** By the first place where they differ. */
-export const compareLists = (a: readonly number[], b: readonly number[]): number =>
-  a.map((value, index) => value - (b[index] ?? 0)).find(Boolean) ?? 0;
 
 export function countStatuses(results: readonly Result[]): Record<Status, number> {
   const groups = groupBy(results, ({ status }) => status);

@@ -10,9 +10,22 @@ export const sum = (values: readonly number[]): number => values.reduce((total, 
 
 export const mean = (values: readonly number[]): number => sum(values) / values.length;
 
-export function standardError(values: readonly number[]): number {
+/** More than this is taken for a trend in a few samples, which would leave no interval at all. */
+const MOST_CARRY_OVER = 0.6;
+
+/**
+ * Of the mean of samples in the order in which they were taken. When a machine drifts, each sample is like the last, and
+ * they are worth fewer. The likeness is their lag-one autocorrelation, whose estimate is low by about (1 + 3r) / n.
+ */
+function standardError(values: readonly number[]): number {
   const centre = mean(values);
-  return Math.sqrt(mean(values.map((value) => (value - centre) ** 2)) / (values.length - 1));
+  const gaps = values.map((value) => value - centre);
+  const squares = sum(gaps.map((gap) => gap ** 2));
+  if (squares === 0) return 0;
+  const likeness = sum(gaps.map((gap, index) => gap * (gaps[index + 1] ?? 0))) / squares;
+  const carryOver = Math.min(MOST_CARRY_OVER, Math.max(0, likeness + (1 + 3 * likeness) / values.length));
+  const variance = squares / (values.length - 1);
+  return Math.sqrt(((variance / values.length) * (1 + carryOver)) / (1 - carryOver));
 }
 
 export const ratioAround = (logCentre: number, logMargin: number, confidence = CONFIDENCE): Ratio => ({
@@ -39,3 +52,13 @@ export const marginOf = ({ interval }: Ratio): number =>
 /** Whether two ratios to one reference are further apart than their noise explains. */
 export const differ = (a: Ratio, b: Ratio): boolean =>
   Math.abs(Math.log(a.median / b.median)) > Math.hypot(marginOf(a), marginOf(b));
+
+/** Ratios that don't differ are a tie only if a gap this large, in logarithms, would have shown. */
+const WIDEST_TIE = Math.log(1.15);
+
+export type Closeness = 'apart' | 'tied' | 'not-known';
+
+export function closenessOf(a: Ratio, b: Ratio): Closeness {
+  if (differ(a, b)) return 'apart';
+  return Math.hypot(marginOf(a), marginOf(b)) <= WIDEST_TIE ? 'tied' : 'not-known';
+}

@@ -4,6 +4,7 @@ import type { ProgramComparison } from '../exec/compare-programs.ts';
 import { Rounds } from '../exec/rounds.ts';
 import type { Goal } from '../schema/recommendation.ts';
 import { mean } from '../stats/ratio.ts';
+import { sampleUntilSettled } from '../stats/sampler.ts';
 import { Random } from '../support/random.ts';
 import type { Clock } from './clock.ts';
 import { type Axis, type Costs, figureFor, LEAST_CHANGE, objectiveOf } from './objective.ts';
@@ -100,10 +101,17 @@ export class Race {
         MOST_ROUNDS_A_STAGE,
         Math.max(1, Math.floor(affordable() / stagesLeft / (this.survivors.length + 1))),
       );
-      for (let round = 0; round < (this.goal === 'memory' ? Math.min(2, rounds) : rounds); round++) {
-        await this.takeRound(onRun, () => affordable() < 0);
-        if (affordable() <= this.survivors.length) break;
-      }
+      await sampleUntilSettled({
+        questions: () => this.survivors,
+        // The search proves nothing, so only its limits end a stage.
+        isSettled: () => false,
+        take: () => this.takeRound(onRun, () => affordable() < 0),
+        limits: {
+          fewest: 1,
+          most: this.goal === 'memory' ? Math.min(2, rounds) : rounds,
+          timeMs: endMs - this.clock.elapsedMs,
+        },
+      });
       await this.comparison.program.confirmOutput(this.entries.map(({ candidate }) => candidate));
       const ordered = this.inOrder(this.survivors);
       const hasCombined = this.entries.some(({ presets }) => presets.length > 1);

@@ -4,12 +4,13 @@ import type { Candidate } from '../exec/candidate.ts';
 import { comparePrograms, type ProgramComparison, type ProgramPlan } from '../exec/compare-programs.ts';
 import { programOutcome } from '../exec/outcome.ts';
 import { Rounds } from '../exec/rounds.ts';
-import { DEFAULT_TIME_MS, isPrecise } from '../exec/until.ts';
+import { DEFAULT_TIME_MS } from '../exec/until.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
 import { type OwnPresets, tunableIn } from '../plugins/settings/catalogue.ts';
 import type { Goal } from '../schema/recommendation.ts';
 import type { Report } from '../schema/report.ts';
 import { FEWEST_ROUNDS } from '../stats/ratio.ts';
+import { isPrecise, sampleUntilSettled } from '../stats/sampler.ts';
 import { InputError } from '../support/errors.ts';
 import { Random } from '../support/random.ts';
 import { formatDuration, formatPercent } from '../support/units.ts';
@@ -64,16 +65,15 @@ class Tuning implements Findings {
     const affordable =
       Math.floor(clock.leftMs / clock.runMs / (goal === 'memory' ? FEWEST_ROUNDS : 3 * FEWEST_ROUNDS)) - 1;
     this.finalists = race.finalists(Math.max(1, Math.min(CONFIRMING.mostFinalists, affordable)));
-    for (let round = 0, lastMs = 0; round < CONFIRMING.mostRounds; round++) {
-      const running = this.finalists.map(({ candidate }) => candidate).filter((one) => race.isSound(one));
-      const isEnough = lastMs > clock.leftMs || running.every((one) => this.isPrecise(one, round));
-      if (running.length === 0 || (round >= FEWEST_ROUNDS && isEnough)) break;
-      const beforeMs = clock.elapsedMs;
-      await this.confirming.take(program.reference, running, (candidate) =>
-        this.onRun('confirming', candidate),
-      );
-      lastMs = clock.elapsedMs - beforeMs;
-    }
+    const running = (): Candidate[] =>
+      this.finalists.map(({ candidate }) => candidate).filter((one) => race.isSound(one));
+    await sampleUntilSettled({
+      questions: running,
+      // Finalists are compared with each other round by round, so they stop together.
+      isSettled: () => running().every((one) => this.isPrecise(one)),
+      take: (due) => this.confirming.take(program.reference, due, (one) => this.onRun('confirming', one)),
+      limits: { fewest: FEWEST_ROUNDS, most: CONFIRMING.mostRounds, timeMs: clock.leftMs },
+    });
     await program.confirmOutput(candidates);
   }
 
@@ -108,13 +108,12 @@ class Tuning implements Findings {
     return ignored ? [] : [this.baseline, ...taken];
   }
 
-  private isPrecise(candidate: Candidate, rounds: number): boolean {
+  private isPrecise(candidate: Candidate): boolean {
     const { program } = this.comparison;
     return axesOf(this.goal).every((axis) => {
       const { figure } = figureFor(axis, program.settings.server);
       return isPrecise(
-        this.confirming.ratioOf(candidate, program.reference, figure),
-        rounds,
+        this.confirming.pairedRatios(candidate, program.reference, figure),
         CONFIRMING.precision,
       );
     });

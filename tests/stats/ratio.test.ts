@@ -20,7 +20,9 @@ test.each([3, 10])('the interval of %i ratios holds the truth 19 times in 20', (
   const held = Array.from({ length: 4000 }, () =>
     summarizeRatios(Array.from({ length: count }, () => 1.5 * Math.exp(0.2 * normal()))),
   ).filter(({ interval }) => interval.low <= 1.5 && 1.5 <= interval.high);
-  expect(held.length / 4000).toBeCloseTo(0.95, 1.7);
+  expect(held.length / 4000).toBeGreaterThan(0.94);
+  // Allowing for drift costs a little width where there is none.
+  expect(held.length / 4000).toBeLessThan(0.98);
 });
 
 test('swapping the sides inverts the ratio, and keeps its margin', () => {

@@ -1,5 +1,6 @@
 import { FLOOR } from '../../runner/launch.ts';
 import type { Metrics } from '../../schema/metrics.ts';
+import { chooseReference } from '../../schema/reference.ts';
 import type { CaseEntry } from '../../schema/report.ts';
 import { marginOf, summarizeRatios } from '../../stats/ratio.ts';
 import { median } from '../../stats/summary.ts';
@@ -65,16 +66,13 @@ export class Benchmark {
       );
   }
 
-  /** Whose speed the others' are set against: `system`, or else the first that does the whole workload, native if it can be. */
+  /** Whose speed the others' are set against. */
   get reference(): Measurement | undefined {
-    const whole = this.measurements.filter(({ isWhole }) => isWhole);
-    const plugins = whole.map(({ allocator }) => allocator.plugin);
-    const index = [
-      plugins.findIndex(({ name }) => name === 'system'),
-      plugins.findIndex(({ origin }) => origin === 'system'),
-      plugins.findIndex(({ kind }) => kind.isNative),
-    ].find((found) => found >= 0);
-    return whole[index ?? 0] ?? this.measurements.find(({ timings }) => timings.length > 0);
+    const timed = this.measurements.filter(({ timings }) => timings.length > 0);
+    return chooseReference(timed, ({ allocator, isWhole }) => ({
+      ...allocator.plugin,
+      finished: Number(isWhole),
+    }));
   }
 
   /** How uncertain its ratio still is, or its own speed if it has no rival. */

@@ -1,4 +1,5 @@
 /** Where the pairs after the opening ones go, and when to stop. */
+import { sampleUntilSettled, UNLIMITED } from '../../stats/sampler.ts';
 import type { FigureTest } from './figure-test.ts';
 
 /** Comparisons that one kind of pair on one case would add to. */
@@ -46,28 +47,39 @@ export async function resolveDoubts(
   { doubtMs, changeMs, afterRegressionMs }: Allowance,
   { isFailing, onSample, now = () => performance.now() }: Monitor,
 ): Promise<string> {
-  const startMs = now();
   const spentMs = new Map<Doubt, number>();
   const spentOn = (doubt: Doubt): number => spentMs.get(doubt) ?? 0;
   let failedAtMs = Number.POSITIVE_INFINITY;
+  let isGivenUp = false;
 
-  for (;;) {
-    const elapsedMs = now() - startMs;
-    if (isFailing()) failedAtMs = Math.min(failedAtMs, elapsedMs);
-    if (elapsedMs >= changeMs) break;
-    if (elapsedMs - failedAtMs >= afterRegressionMs)
-      return 'not pursued, as the gate had failed (see --time)';
-    const due = doubts.filter((doubt) =>
-      doubt.open().some(({ seemsChanged }) => seemsChanged || elapsedMs < doubtMs),
-    );
-    const suspects = due.filter((doubt) => suspicionOf(doubt) > 1);
-    const [next] = suspects.length
-      ? suspects.sort((a, b) => suspicionOf(b) - suspicionOf(a) || sizeOf(b) - sizeOf(a))
-      : due.sort((a, b) => spentOn(a) - spentOn(b));
-    if (!next) break;
-    onSample?.(elapsedMs / changeMs);
-    await next.sample();
-    spentMs.set(next, spentOn(next) + now() - startMs - elapsedMs);
-  }
-  return 'the time for more pairs ran out (--time)';
+  await sampleUntilSettled({
+    questions: () => doubts,
+    isSettled: (doubt) => doubt.open().length === 0,
+    choose(open, elapsedMs) {
+      if (isFailing()) failedAtMs = Math.min(failedAtMs, elapsedMs);
+      isGivenUp = open.length > 0 && elapsedMs - failedAtMs >= afterRegressionMs;
+      if (isGivenUp) return [];
+      onSample?.(elapsedMs / changeMs);
+      const due = open.filter((doubt) =>
+        doubt.open().some(({ seemsChanged }) => seemsChanged || elapsedMs < doubtMs),
+      );
+      const suspects = due.filter((doubt) => suspicionOf(doubt) > 1);
+      const inOrder = suspects.length
+        ? suspects.sort((a, b) => suspicionOf(b) - suspicionOf(a) || sizeOf(b) - sizeOf(a))
+        : due.sort((a, b) => spentOn(a) - spentOn(b));
+      return inOrder.slice(0, 1);
+    },
+    async take(due) {
+      for (const doubt of due) {
+        const beforeMs = now();
+        await doubt.sample();
+        spentMs.set(doubt, spentOn(doubt) + now() - beforeMs);
+      }
+    },
+    limits: { ...UNLIMITED, timeMs: changeMs },
+    now,
+  });
+  return isGivenUp
+    ? 'not pursued, as the gate had failed (see --time)'
+    : 'the time for more pairs ran out (--time)';
 }

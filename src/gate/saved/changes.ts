@@ -1,8 +1,10 @@
 /** The gate between two reports. */
+
 import { isFinished } from '../../driver/results/outcome.ts';
 import { playedOnOneThread } from '../../report/analysis.ts';
 import type { Environment } from '../../schema/environment.ts';
 import type { Change, Gate } from '../../schema/gate.ts';
+import { DEFAULT_REFERENCE } from '../../schema/reference.ts';
 import { type CaseEntry, caseKey, isFailure, type Report, type Result } from '../../schema/report.ts';
 import { InputError } from '../../support/errors.ts';
 import { printable } from '../../support/text.ts';
@@ -11,8 +13,6 @@ import { type Pair, pairOf, SIDES, type Side } from '../pair.ts';
 import { type GateOptions, gateSection } from '../section.ts';
 import { type CaseChange, compareOutcomes } from '../status.ts';
 import { compareSavedFigures, type ReferenceSpeed } from './figures.ts';
-
-export const DEFAULT_REFERENCE = 'system';
 
 export interface SavedOptions extends GateOptions {
   /** The names of the allocators to compare. */

@@ -9,12 +9,13 @@ import { resolvePlugin } from '../../plugins/resolve.ts';
 import type { Plugin } from '../../runner/plugin.ts';
 import type { Change } from '../../schema/gate.ts';
 import { type CaseEntry, caseKey, type Report } from '../../schema/report.ts';
+import { sampleUntilSettled, UNLIMITED } from '../../stats/sampler.ts';
 import { InputError } from '../../support/errors.ts';
 import { type Pair, pairOf, type Side } from '../pair.ts';
 import type { GateOptions } from '../section.ts';
 import { compareChanges, requireSameWorkloads, type SavedOptions, savedSection } from './changes.ts';
 import { casesLike, isChosenBy, isForShard, settingsLike } from './scope.ts';
-import { allocatorNamesOf, chooseReference, matchSubjects } from './subjects.ts';
+import { allocatorNamesOf, matchSubjects, sharedReference } from './subjects.ts';
 
 export interface SavedGateOptions extends GateOptions {
   readonly selection: Selection;
@@ -37,7 +38,7 @@ export function gateReports(reports: Pair<Report>, options: SavedGateOptions): R
   );
   requireComplete(reports.head, labels.head);
   const lists = pairOf((side) => allocatorNamesOf(reports[side], labels[side]));
-  const reference = chooseReference([lists.base, lists.head], options.reference);
+  const reference = sharedReference([lists.base, lists.head], options.reference);
   const tests = [isChosenBy(options.selection), isForShard(reports.head)];
   const saved: SavedOptions = {
     ...options,
@@ -67,32 +68,32 @@ async function confirm(
   compare: (measured: Report) => Change[],
 ): Promise<Change[]> {
   let current = changes;
-  for (let run = 2; ; run++) {
-    const suspects = current.filter(({ verdict, head }) => verdict === 'regression' && head !== undefined);
-    const cases = plan.cases.filter(
-      (selected) =>
-        run <= runsNeeded(selected) && suspects.some((change) => caseKey(change) === keyOf(selected)),
-    );
-    if (cases.length === 0) return current;
-    plan.onProgress?.({ fraction: 1, label: 'confirming' });
-    const again = await runPlan({ ...plan, cases, onProgress: undefined });
-    const repeated = new Set(
-      compare(again)
-        .filter(({ verdict }) => verdict === 'regression')
-        .map(idOf),
-    );
-    const keys = new Set(cases.map(keyOf));
-    current = current.map((change) => {
-      if (!suspects.includes(change) || !keys.has(caseKey(change)) || repeated.has(idOf(change)))
-        return change;
-      const why = again.complete ? `run ${run} did not confirm it` : 'interrupted before it was confirmed';
-      return {
-        ...change,
-        verdict: 'inconclusive',
-        message: [why, change.message].filter(Boolean).join(': '),
-      };
-    });
-  }
+  const isSuspectIn = (selected: SelectedCase, change: Change): boolean =>
+    change.verdict === 'regression' && change.head !== undefined && caseKey(change) === keyOf(selected);
+  await sampleUntilSettled({
+    questions: () => plan.cases,
+    isSettled: (selected, reruns) =>
+      1 + reruns >= runsNeeded(selected) || !current.some((change) => isSuspectIn(selected, change)),
+    async take(cases, rerun) {
+      plan.onProgress?.({ fraction: 1, label: 'confirming' });
+      const again = await runPlan({ ...plan, cases, onProgress: undefined });
+      const repeated = new Set(
+        compare(again)
+          .filter(({ verdict }) => verdict === 'regression')
+          .map(idOf),
+      );
+      const why = again.complete
+        ? `run ${rerun + 2} did not confirm it`
+        : 'interrupted before it was confirmed';
+      current = current.map((change) =>
+        cases.some((selected) => isSuspectIn(selected, change)) && !repeated.has(idOf(change))
+          ? { ...change, verdict: 'inconclusive', message: [why, change.message].filter(Boolean).join(': ') }
+          : change,
+      );
+    },
+    limits: UNLIMITED,
+  });
+  return current;
 }
 
 /** A report's text never chooses what runs: the reference is one of the user's own SPECs, or the default. */
@@ -114,7 +115,7 @@ export async function gateAgainstSaved(plan: MixedPlan): Promise<Report> {
   if (savedSide === 'head') requireComplete(saved, labels.head);
 
   const savedNames = allocatorNamesOf(saved, labels[savedSide]);
-  const reference = chooseReference([savedNames], plan.reference);
+  const reference = sharedReference([savedNames], plan.reference);
   const names = plan.plugins.map(({ name }) => name);
   const subjects = matchSubjects(
     bySide(savedNames, { label: 'this run', names, candidates: names }),

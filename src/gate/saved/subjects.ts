@@ -1,9 +1,10 @@
 /** Which allocators of a saved report a gate is about. */
+
+import { DEFAULT_REFERENCE } from '../../schema/reference.ts';
 import type { Report } from '../../schema/report.ts';
 import { InputError } from '../../support/errors.ts';
 import { printable } from '../../support/text.ts';
 import { type Pair, pairOf, SIDES } from '../pair.ts';
-import { DEFAULT_REFERENCE } from './changes.ts';
 
 export interface AllocatorNames {
   readonly label: string;
@@ -21,7 +22,7 @@ const listed = ({ label, names }: AllocatorNames): string =>
   `${label} has ${printable(names.join(', ')) || 'none'}`;
 
 /** `chosen` must be in every report. The default is used only if it is. */
-export function chooseReference(
+export function sharedReference(
   reports: readonly AllocatorNames[],
   chosen: string | undefined,
 ): string | undefined {

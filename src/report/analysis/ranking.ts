@@ -2,9 +2,9 @@
 import type { Metrics, Ratio } from '../../schema/metrics.ts';
 import type { Report, Result } from '../../schema/report.ts';
 import { differ } from '../../stats/ratio.ts';
+import { compareLists } from '../../support/order.ts';
 import {
   type CaseResults,
-  compareLists,
   isJavaScript,
   rankedMetrics,
   referenceOf,

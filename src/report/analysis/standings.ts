@@ -1,7 +1,7 @@
 /** How allocators compare over all the cases, and which is best at what. */
 import type { Report, Status } from '../../schema/report.ts';
+import { compareLists } from '../../support/order.ts';
 import {
-  compareLists,
   countStatuses,
   failuresOf,
   isJavaScript,
