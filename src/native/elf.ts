@@ -7,8 +7,8 @@ export interface Elf {
   readonly type: 'object' | 'executable' | 'shared' | 'other';
   /** Whether it is for this machine's processor. */
   readonly native: boolean;
-  /** Whether it names a dynamic linker. A program that doesn't is static. */
-  readonly hasInterpreter: boolean;
+  /** The dynamic linker that it names. A program without one is static. */
+  readonly interpreter: string | undefined;
   readonly usesThreadLocals: boolean;
   /** Functions that other files can call: from the dynamic symbols, or an object's global ones. */
   readonly functions: ReadonlySet<string>;
@@ -45,6 +45,8 @@ function parse(file: Buffer): Elf {
   const type = TYPES[file.readUInt16LE(16)] ?? 'other';
   const segments = table(u64(32), file.readUInt16LE(54), file.readUInt16LE(56));
   const sections = table(u64(40), file.readUInt16LE(58), file.readUInt16LE(60));
+  const textAt = (start: number): string => file.toString('latin1', start, file.indexOf(0, start));
+  const interpreter = segments.find((segment) => file.readUInt32LE(segment) === SEGMENT_INTERPRETER);
   const wanted = type === 'object' ? SECTION.symbols : SECTION.dynamicSymbols;
   const symbols = sections.find((section) => file.readUInt32LE(section + 4) === wanted);
 
@@ -60,8 +62,7 @@ function parse(file: Buffer): Elf {
       if ((info & 0xf) === SYMBOL.variable)
         largestVariableBytes = Math.max(largestVariableBytes, u64(symbol + 16));
       if (info >> 4 === 0) continue;
-      const start = names + file.readUInt32LE(symbol);
-      const name = file.toString('latin1', start, file.indexOf(0, start));
+      const name = textAt(names + file.readUInt32LE(symbol));
       const section = file.readUInt16LE(symbol + 6);
       if (section === 0) {
         imports.add(name);
@@ -77,7 +78,7 @@ function parse(file: Buffer): Elf {
   return {
     type,
     native: file.readUInt16LE(18) === MACHINES[process.arch],
-    hasInterpreter: segments.some((segment) => file.readUInt32LE(segment) === SEGMENT_INTERPRETER),
+    interpreter: interpreter === undefined ? undefined : textAt(u64(interpreter + 8)),
     usesThreadLocals: sections.some((section) => file.readUInt32LE(section + 8) & SECTION_FLAG_TLS),
     hasConstructors: sections.some((section) => file.readUInt32LE(section + 4) === SECTION.constructors),
     functions,
