@@ -37,7 +37,11 @@ export function addServerOptions(command: Command): Command {
     .option('--idle <SECONDS>', 'silence after the load, at the end of which memory is read', (text) =>
       /^0+s?$/.test(text) ? 0 : secondsAsMs(text),
     )
-    .option('--score <REGEX>', "rank by this number in the load's output, and not by its time", pattern)
+    .option(
+      '--score <REGEX>',
+      "rank by this number in the load's output, and not by its rate or its time",
+      pattern,
+    )
     .option('--lower-is-better', 'for a --score such as a latency');
 }
 

@@ -15,7 +15,7 @@ import { secondsAsMs } from './values.ts';
 function tune(command: string[], flags: ProgramFlags & { readonly goal?: Goal }): Promise<void> {
   return runProgramCommand(command, flags, async ({ named, presets }) => ({
     plugins: await pluginsToTune(flags.allocator ?? [], named),
-    measure: (plan) => tunePlan({ ...plan, goal: flags.goal, timeMs: flags.time, presets }),
+    measure: (plan) => tunePlan({ ...plan, goal: flags.goal, timeMs: flags.time, startMs: 0, presets }),
   }));
 }
 
@@ -28,6 +28,10 @@ export function registerTune(program: Command): void {
     'add an allocator of your own, or search only the installed ones that are named (repeatable)',
   )
     .addOption(new Option('--goal <GOAL>', `what to minimise (default: ${DEFAULT_GOAL})`).choices(GOALS))
-    .option('--time <SECONDS>', `how long to take in all (default: ${DEFAULT_TIME_MS / 1000})`, secondsAsMs);
+    .option(
+      '--time <SECONDS>',
+      `the longest to take in all (default: ${DEFAULT_TIME_MS / 1000})`,
+      secondsAsMs,
+    );
   addProgramOptions(command).action(tune);
 }

@@ -27,8 +27,12 @@ export interface RunFigures {
   readonly cpuMs: number;
   readonly pageFaults: number;
   readonly peakRssBytes: number;
+  /** Of all its processes together. */
+  readonly peakTotalBytes: number;
   readonly idleRssBytes?: number;
   readonly score?: number;
+  /** Requests a second, as the load's tool gave them. */
+  readonly rate?: number;
 }
 
 export interface ProgramRun {
@@ -40,11 +44,13 @@ export interface ProgramRun {
   readonly printed: string;
   readonly failure?: RunFailure;
   /** Processes that it started and did not wait for, such as a daemon. They are not in `figures`. */
-  readonly orphans?: Omit<RunFigures, 'wallMs'> & { readonly busiest: string };
+  readonly orphans?: Pick<RunFigures, 'cpuMs' | 'pageFaults' | 'peakRssBytes'> & { readonly busiest: string };
   readonly rejectedSettings: readonly string[];
   /** For a server. */
   readonly timeline?: ProgramTimeline;
   readonly ignoredSigterm?: boolean;
+  /** What the score is in. Empty for a plain number. */
+  readonly scoreUnit?: string;
 }
 
 interface Circumstances {
@@ -52,6 +58,8 @@ interface Circumstances {
   readonly limits: Limits;
   readonly breach?: Ending;
   readonly wasKilled: boolean;
+  /** The most that its processes were seen to hold together. */
+  readonly peakTotalBytes: number;
 }
 
 const QUOTED = { lines: 5, width: 200 };
@@ -91,7 +99,10 @@ export const describeFailure = (name: string, how: RunFailure, printed: string):
     how.printed === undefined ? 'Its stderr' : "That command's output",
   );
 
-export function readAnswer(answer: string, { name, limits, breach, wasKilled }: Circumstances): ProgramRun {
+export function readAnswer(
+  answer: string,
+  { name, limits, breach, wasKilled, peakTotalBytes }: Circumstances,
+): ProgramRun {
   const [line = ''] = answer.split('\n', 1);
   const printed = answer.slice(line.length + 1);
   const [ending = '', ...words] = line.split(' ');
@@ -109,7 +120,13 @@ export function readAnswer(answer: string, { name, limits, breach, wasKilled }: 
   const { capBytes } = limits;
   const own = endingOf(ending === 'signal' ? detail : 0, detail);
   return {
-    figures: { wallMs: wallNs / 1e6, cpuMs: cpuUs / 1e3, pageFaults, peakRssBytes: peakKiB * KiB },
+    figures: {
+      wallMs: wallNs / 1e6,
+      cpuMs: cpuUs / 1e3,
+      pageFaults,
+      peakRssBytes: peakKiB * KiB,
+      peakTotalBytes: Math.max(peakTotalBytes, peakKiB * KiB),
+    },
     queuedMs: queuedNs / 1e6,
     outputHash: words[6] ?? '',
     printed,

@@ -1,14 +1,20 @@
 import { type InspectedAllocator, isLoaded } from '../driver/allocator.ts';
 import type { Outcome } from '../driver/results/outcome.ts';
 import { proveSettings, withIgnored } from '../plugins/settings/proof.ts';
+import { settingsIn } from '../plugins/settings/variables.ts';
 import { type Preload, preloadFor } from '../preload/preload.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import type { SettingProof } from '../schema/allocator.ts';
+import type { Coverage } from './coverage.ts';
 
 /** An allocator with its settings, and what has gone wrong under it so far. */
 export interface Candidate {
   readonly plugin: Plugin;
   readonly preload: Preload;
+  /** Libraries that are preloaded too, and supply no malloc. */
+  beside: readonly string[];
+  /** Why its figures may not be all its own doing. */
+  doubt?: string;
   /** Settings that it refused or ignored. */
   readonly rejectedSettings: Set<string>;
   settings: readonly SettingProof[];
@@ -19,7 +25,7 @@ export interface Candidate {
 }
 
 export function candidateFor(plugin: Plugin, preload: Preload = { libraries: [], notes: [] }): Candidate {
-  return { plugin, preload, rejectedSettings: new Set(), settings: [], outputHashes: new Set() };
+  return { plugin, preload, beside: [], rejectedSettings: new Set(), settings: [], outputHashes: new Set() };
 }
 
 /** Builds what it takes to put an allocator under a program. */
@@ -34,8 +40,12 @@ export async function prepareCandidate(allocator: InspectedAllocator): Promise<C
 }
 
 /** Proves its settings against the library that supplies the program's malloc, or glibc's. */
-export async function proveFor(candidate: Candidate, library: string | undefined): Promise<void> {
-  candidate.settings = await proveSettings(candidate.plugin.environment, { library });
+export async function proveFor(candidate: Candidate, { linked, builtIn }: Coverage): Promise<void> {
+  const { environment } = candidate.plugin;
+  // One that is built into the program can't be started by itself and asked.
+  candidate.settings = builtIn
+    ? settingsIn(environment).map(({ text }) => ({ setting: text, state: 'unproven' }))
+    : await proveSettings(environment, { library: linked });
   for (const complaint of withIgnored([...candidate.rejectedSettings], candidate.settings))
     candidate.rejectedSettings.add(complaint);
 }

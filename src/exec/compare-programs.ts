@@ -12,8 +12,8 @@ import { findProgram } from '../support/find-program.ts';
 import { awaitAll } from '../support/promises.ts';
 import { shellCommand } from '../support/text.ts';
 import { type Candidate, candidateFor, prepareCandidate, proveFor } from './candidate.ts';
+import { withCommonGround } from './common-ground.ts';
 import { Program, type ProgramSettings } from './program.ts';
-import { withScratchFolder } from './scratch.ts';
 
 export interface ProgramPlan extends ComparisonPlan, ProgramSettings {}
 
@@ -54,11 +54,11 @@ export async function comparePrograms(
       candidates.push(...(await awaitAll(allocators.map(prepareCandidate))));
 
       const reference = candidates.find(isPlainSystem) ?? candidateFor(await resolvePlugin('system'));
-      await withScratchFolder((folder) => {
-        const program = new Program(plan, reference, session, folder);
+      await withCommonGround((ground) => {
+        const program = new Program(plan, reference, session, ground);
         const add = async (plugin: Plugin, like?: Candidate): Promise<Candidate> => {
           const candidate = await prepareCandidate(await load(plugin));
-          if (like === reference) await proveFor(candidate, program.coverage.linked);
+          if (like === reference) await proveFor(candidate, program.coverage);
           candidates.push(candidate);
           return candidate;
         };

@@ -8,6 +8,7 @@ import type { Candidate } from './candidate.ts';
 import { comparePrograms, type ProgramComparison, type ProgramPlan } from './compare-programs.ts';
 import { programOutcome } from './outcome.ts';
 import { Rounds } from './rounds.ts';
+import { speedOf } from './speed.ts';
 import { limitsOf, type Until } from './until.ts';
 
 export interface ExecPlan extends ProgramPlan, Until {}
@@ -27,7 +28,7 @@ async function measure(
   const limits = limitsOf(plan);
   const rounds = new Rounds(program, new Random(session.seed, 'rounds'));
   const needsMore = (candidate: Candidate, base: Candidate): boolean => {
-    const figure = plan.server?.score ? 'score' : 'wallMs';
+    const { figure } = speedOf(program);
     return !precision || !isPrecise(rounds.pairedRatios(candidate, base, figure), precision);
   };
   record({
@@ -49,6 +50,7 @@ async function measure(
   };
 
   await program.checkPreloads(candidates, teller(0, 'warm-up'));
+  if (plan.server) await program.checkTiming();
   await sampleUntilSettled({
     questions: () => candidates.filter(({ ended }) => !ended),
     isSettled(candidate, samples) {
@@ -66,6 +68,7 @@ async function measure(
     },
     limits: { ...limits, timeMs: limits.timeMs - elapsedMs() },
   });
+  if (!plan.server && candidates.length > 1) await program.checkTiming();
   await program.confirmOutput(candidates);
 }
 

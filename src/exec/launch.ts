@@ -7,10 +7,13 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { buildNative } from '../native/build.ts';
 import type { Ending } from '../runner/failure.ts';
-import { descendantsOf, memoryOf } from '../runner/proc.ts';
 import { type Limits, watch } from '../runner/watchdog.ts';
 import { packageRoot } from '../support/paths.ts';
 import { type ProgramRun, readAnswer } from './answer.ts';
+import { FamilyMemory } from './family-memory.ts';
+
+/** Follows the descendants of a process while they work, until the function that it gives is called. */
+export type Onlooker = (ancestor: number) => () => void;
 
 export interface ProgramLaunch {
   readonly path: string;
@@ -26,6 +29,8 @@ export interface ProgramLaunch {
   readonly core?: number;
   /** Time for which this is true doesn't count towards its limit. */
   readonly isWaiting?: () => boolean;
+  /** For a server, it looks on during the load alone. */
+  readonly onlooker?: Onlooker;
 }
 
 export interface Launched {
@@ -37,7 +42,6 @@ export interface Launched {
 }
 
 export const C_FOLDER = join(packageRoot, 'src/exec/c');
-const POLLS_PER_SEARCH = 5;
 
 let parentBuild: Promise<string> | undefined;
 
@@ -47,16 +51,6 @@ export function buildParent(): Promise<string> {
     sources: ['parent.c', 'family.c', 'output.c', 'cores.c'].map((name) => join(C_FOLDER, name)),
   });
   return parentBuild;
-}
-
-/** The resident memory of the largest of a process's descendants. A sum would count the pages that they share. */
-function largestRssOf(pid: number): () => number {
-  let [family, polls] = [[pid], 0];
-  return () => {
-    // Finding them costs more than reading them, and takes a core from the program.
-    if (polls++ % POLLS_PER_SEARCH === 0) family = descendantsOf(pid);
-    return Math.max(0, ...family.map((member) => memoryOf(member).rssBytes));
-  };
 }
 
 function spawnParent(executable: string, what: ProgramLaunch): ChildProcess {
@@ -78,7 +72,7 @@ function spawnParent(executable: string, what: ProgramLaunch): ChildProcess {
 }
 
 export async function startProgram(what: ProgramLaunch): Promise<Launched> {
-  const { limits, signal, isWaiting } = what;
+  const { limits, signal, isWaiting, mode = 'whole' } = what;
   const executable = await buildParent();
   signal?.throwIfAborted();
   const parent = spawnParent(executable, what);
@@ -93,14 +87,18 @@ export async function startProgram(what: ProgramLaunch): Promise<Launched> {
     kill();
   };
   signal?.addEventListener('abort', kill);
-  const unwatch = watch({ limits, rssBytes: largestRssOf(parent.pid ?? 0), onBreach, isWaiting });
+  const memory = new FamilyMemory(parent.pid ?? 0, { sums: mode === 'whole' });
+  const unwatch = watch({ limits, rssBytes: () => memory.largestBytes(), onBreach, isWaiting });
+  const lookAway = mode === 'whole' ? what.onlooker?.(parent.pid ?? 0) : undefined;
   const finished = Promise.all([parent.stdout ? text(parent.stdout) : '', once(parent, 'close')])
     .then(([answer]) => {
       signal?.throwIfAborted();
-      return readAnswer(answer, { name: what.command[0] ?? '', limits, breach, wasKilled });
+      const { peakTotalBytes } = memory;
+      return readAnswer(answer, { name: what.command[0] ?? '', limits, breach, wasKilled, peakTotalBytes });
     })
     .finally(() => {
       unwatch();
+      lookAway?.();
       signal?.removeEventListener('abort', kill);
     });
   // It may fail before the caller comes to wait for it.

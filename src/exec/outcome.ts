@@ -33,9 +33,14 @@ function metricsOf(candidate: Candidate, { program, rounds, base }: ProgramEvide
     cpuMs: figure('cpuMs'),
     pageFaults: figure('pageFaults'),
     peakRssBytes: figure('peakRssBytes'),
+    peakTotalBytes: figure('peakTotalBytes'),
     idleRssBytes: ifMeasured('idleRssBytes'),
     score: ifMeasured('score'),
     scoreRatio: rounds.ratioOf(candidate, base, 'score'),
+    scoreUnit: byPeak[0]?.scoreUnit || undefined,
+    rate: ifMeasured('rate'),
+    rateRatio: rounds.ratioOf(candidate, base, 'rate'),
+    setTime: program.hidesItsWork || undefined,
     betterScore: server?.score && (server.lowerIsBetter ? 'lower' : 'higher'),
     timeline: byPeak[byPeak.length >> 1]?.timeline,
     stillClimbing: server && 2 * climbing.length > byPeak.length,
@@ -60,7 +65,7 @@ function measuredOutcome(candidate: Candidate, evidence: ProgramEvidence): Outco
       program.isOutputConfirmed &&
       program.printsDifferently(candidate) &&
       'its stdout differs from that under the system allocator, which is the same each time',
-    'partly-preloaded': isPreloaded && coverage.doubt,
+    'partly-preloaded': isPreloaded && (coverage.doubt ?? candidate.doubt),
   }).filter(([, message]) => message);
   const notes = [
     ...(isPreloaded

@@ -2,44 +2,69 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildNative } from '../native/build.ts';
+import { assignmentsOf } from '../plugins/choice.ts';
+import type { Variables } from '../plugins/settings/catalogue.ts';
 import { C_FOLDER } from './launch.ts';
 
-const EVENTS = ['ran', 'started', 'started-without-preload'] as const;
+const EVENTS = ['ran', 'ran-on-musl', 'started', 'started-without-variables'] as const;
+/** These checks call functions that only glibc has. */
+const FOR_MUSL_TOO = ['-U_FORTIFY_SOURCE', '-fno-stack-protector'];
 const PATH_BYTES = 4096;
-const OFFSET = { event: 0, calls: 8, bytes: 16, program: 24, supplier: 24 + PATH_BYTES };
+const NUMBER = { event: 0, user: 8, calls: 16, bytes: 24, largeBytes: 32, threads: 40 };
+const TEXT = { program: 48, supplier: 48 + PATH_BYTES, lost: 48 + 2 * PATH_BYTES };
 
 export interface ProcessRecord {
   /** The preload check `ran` in the program, or saw another process set out to start it. */
   readonly event: (typeof EVENTS)[number];
   readonly program: string;
+  readonly user: number;
   /** The library whose malloc it had. Empty for its own. */
   readonly supplier: string;
-  /** Allocations, and the bytes that they asked for, if the preload check was counting. */
+  /** A variable of the candidate's that did not reach it. */
+  readonly lost: string;
+  /** If the preload check was counting: its first few million allocations, and the bytes that they asked for. */
   readonly calls: number;
   readonly bytes: number;
+  /** Those in blocks of 128 KiB or more. */
+  readonly largeBytes: number;
+  /** That allocated. */
+  readonly threads: number;
 }
+
+/** What the preload check needs, to leave its records in `folder` and see whether `settings` arrive. */
+export const checkVariables = (folder: string, settings: Variables): Variables => ({
+  HEAPBENCH_PRELOAD_CHECK: folder,
+  HEAPBENCH_EXPECTED: assignmentsOf(settings).join('\n'),
+  // AddressSanitizer otherwise refuses to start behind another preload.
+  ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
+});
 
 export function buildPreloadCheck({ counting }: { counting: boolean }): Promise<string> {
   return buildNative({
     name: 'heapbench-preload-check.so',
     sources: [join(C_FOLDER, 'preload_check.c')],
-    flags: ['-shared', '-fPIC', `-DCOUNT_CALLS=${Number(counting)}`, '-ldl'],
+    flags: ['-shared', '-fPIC', ...FOR_MUSL_TOO, `-DCOUNT_CALLS=${Number(counting)}`, '-ldl'],
   });
 }
 
 export function readProcessRecords(folder: string): ProcessRecord[] {
-  return readdirSync(folder).flatMap((name) => {
+  const files = readdirSync(folder, { withFileTypes: true }).filter((entry) => entry.isFile());
+  return files.flatMap(({ name }) => {
     const file = readFileSync(join(folder, name));
     // A process may be killed as it writes one.
-    if (file.length < OFFSET.supplier + PATH_BYTES || file[OFFSET.program] === 0) return [];
+    if (file.length <= TEXT.lost || file[TEXT.program] === 0) return [];
     const number = (offset: number): number => Number(file.readBigUInt64LE(offset));
-    const path = (offset: number): string => file.toString('utf8', offset, file.indexOf(0, offset));
+    const text = (offset: number): string => file.toString('utf8', offset, file.indexOf(0, offset));
     return {
-      event: EVENTS[number(OFFSET.event)] ?? 'started',
-      program: path(OFFSET.program),
-      supplier: path(OFFSET.supplier),
-      calls: number(OFFSET.calls),
-      bytes: number(OFFSET.bytes),
+      event: EVENTS[number(NUMBER.event)] ?? 'started',
+      program: text(TEXT.program),
+      user: number(NUMBER.user),
+      supplier: text(TEXT.supplier),
+      lost: text(TEXT.lost),
+      calls: number(NUMBER.calls),
+      bytes: number(NUMBER.bytes),
+      largeBytes: number(NUMBER.largeBytes),
+      threads: number(NUMBER.threads),
     };
   });
 }

@@ -1,7 +1,7 @@
-import { mkdtempSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename } from 'node:path';
 import { skipped } from '../driver/results/outcome.ts';
 import type { Session } from '../driver/session.ts';
+import { usesMusl } from '../native/obstacle.ts';
 import { preloadAll } from '../native/preload.ts';
 import type { Limits } from '../runner/watchdog.ts';
 import { geometricMean } from '../stats/summary.ts';
@@ -10,13 +10,16 @@ import { findProgram } from '../support/find-program.ts';
 import { formatDuration, formatNs } from '../support/units.ts';
 import { describeFailure, type ProgramRun, type RunFailure, type RunFigures } from './answer.ts';
 import { type Candidate, proveFor } from './candidate.ts';
-import { type Coverage, judgeCoverage, whyNotSupplied } from './coverage.ts';
+import { Census } from './census.ts';
+import type { CommonGround } from './common-ground.ts';
+import { type Coverage, judgeCoverage, judgeSupply } from './coverage.ts';
 import type { Input } from './input.ts';
-import { type ProgramLaunch, startProgram } from './launch.ts';
-import { buildPreloadCheck, type ProcessRecord, readProcessRecords } from './preload-check.ts';
+import { type Onlooker, type ProgramLaunch, startProgram } from './launch.ts';
+import { buildPreloadCheck, checkVariables, readProcessRecords } from './preload-check.ts';
 import { watchForServer } from './server/activity.ts';
 import { serve } from './server/serve.ts';
 import type { ServerSettings } from './server/settings.ts';
+import { runsForSetTime } from './set-time.ts';
 import { runSliced, turnMsFor, usesOneCore, waitsMuch } from './sliced.ts';
 
 export interface ProgramSettings {
@@ -31,6 +34,16 @@ export interface ProgramSettings {
   readonly server?: ServerSettings;
   /** For what the user should hear before the report. */
   readonly onNotice?: (line: string) => void;
+}
+
+/** What one run has that the measured ones don't. */
+export interface RunExtras {
+  /** Preloaded ahead of the candidate. */
+  readonly inFront?: readonly string[];
+  readonly variables?: Readonly<Record<string, string>>;
+  readonly onlooker?: Onlooker;
+  /** A server's silence is left out. */
+  readonly isWarmUp?: boolean;
 }
 
 const CONFIRMING_RUNS = 3;
@@ -48,23 +61,28 @@ export class Program {
   readonly reference: Candidate;
   readonly settings: ProgramSettings;
   private readonly session: Session;
-  private readonly folder: string;
+  private readonly ground: CommonGround;
+  private readonly checked = new Set<Candidate>();
   /** How much of it a preload reaches, once `checkPreloads` has found out. */
   coverage: Coverage = { notes: [] };
   isOutputConfirmed = false;
+  /** It or its load runs for a set time and gives no rate or score, once `checkTiming` has found out. */
+  hidesItsWork = false;
+  /** Cuts a run short, which then throws the signal's reason. */
+  deadline: AbortSignal | undefined;
   /** The first few under the reference. */
   private readonly usualRuns: ProgramRun[] = [];
   private isHarmedBySlices = false;
   private slicedPairs = 0;
   private looksLikeServer = false;
 
-  constructor(settings: ProgramSettings, reference: Candidate, session: Session, scratchFolder: string) {
+  constructor(settings: ProgramSettings, reference: Candidate, session: Session, ground: CommonGround) {
     this.session = session;
     this.path = findProgram(settings.command[0] ?? '');
     this.name = basename(this.path);
     this.reference = reference;
     this.settings = settings;
-    this.folder = scratchFolder;
+    this.ground = ground;
   }
 
   get wantsSlices(): boolean {
@@ -82,9 +100,16 @@ export class Program {
     return this.wantsSlices && !this.whyNotSliced;
   }
 
-  /** A failure ends the candidate, unless the program fails under `system` too: that is bad input. */
-  async run(candidate: Candidate, inFront: readonly string[] = [], extra = {}): Promise<ProgramRun> {
-    const run = await this.runOnce(this.launchOf(candidate, inFront, extra), inFront.length > 0);
+  /**
+   * A failure ends the candidate, unless the program fails under `system` too: that is bad input. A candidate's first
+   * run also shows whether the program takes it.
+   */
+  run(candidate: Candidate): Promise<ProgramRun> {
+    return this.checked.has(candidate) ? this.runWith(candidate, {}) : this.runChecked(candidate, {});
+  }
+
+  async runWith(candidate: Candidate, extras: RunExtras): Promise<ProgramRun> {
+    const run = await this.runOnce(this.launchOf(candidate, extras), extras);
     this.settings.input.assertWhole();
     for (const complaint of run.rejectedSettings) candidate.rejectedSettings.add(complaint);
     if (run.failure) await this.blame(candidate, run.failure, run.printed);
@@ -121,33 +146,29 @@ export class Program {
     candidates: readonly Candidate[],
     onRun: (candidate: Candidate) => void,
   ): Promise<void> {
-    await this.checkReference(onRun);
-    await this.checkOthers(candidates, onRun);
-  }
-
-  async checkReference(onRun: (candidate: Candidate) => void): Promise<void> {
     onRun(this.reference);
-    const { run, records } = await this.warmUp(this.reference);
-    this.coverage = judgeCoverage(this.path, records, run.figures.peakRssBytes);
-  }
-
-  async checkOthers(candidates: readonly Candidate[], onRun: (candidate: Candidate) => void): Promise<void> {
+    await this.runChecked(this.reference, { isWarmUp: true });
+    await this.admit(candidates);
     for (const candidate of candidates.filter((one) => one !== this.reference && !one.ended)) {
       onRun(candidate);
-      const [library] = candidate.preload.libraries;
-      let detail = library && this.coverage.ignored;
-      if (!detail) {
-        const warmUp = await this.warmUp(candidate);
-        detail = library && whyNotSupplied(library, warmUp.records);
-      }
-      if (detail) candidate.ended ??= skipped({ kind: 'preload-ignored', detail });
+      await this.runChecked(candidate, { isWarmUp: true });
     }
-    // Only now is it known whose settings `system` reads.
-    const { linked } = this.coverage;
-    for (const candidate of candidates.filter(
-      ({ preload, ended }) => !ended && preload.libraries.length === 0,
-    ))
-      await proveFor(candidate, linked);
+  }
+
+  /** After the reference's first run, which shows what can reach the program and whose settings `system` reads. */
+  async admit(candidates: readonly Candidate[]): Promise<void> {
+    const { ignored: detail } = this.coverage;
+    for (const candidate of candidates.filter(({ ended }) => !ended)) {
+      if (candidate.preload.libraries.length === 0) await proveFor(candidate, this.coverage);
+      else if (detail) candidate.ended = skipped({ kind: 'preload-ignored', detail });
+    }
+  }
+
+  /** Finds out whether its time says anything of its work. That may take a run or two under the reference. */
+  async checkTiming(): Promise<void> {
+    this.hidesItsWork = await runsForSetTime(this.usualRuns, Boolean(this.settings.server), (onlooker) =>
+      this.runOnce(this.launchOf(this.reference, { onlooker }), { isWarmUp: true }),
+    );
   }
 
   printsDifferently({ outputHashes, ended }: Candidate): boolean {
@@ -162,12 +183,13 @@ export class Program {
     this.isOutputConfirmed = true;
   }
 
-  private async runOnce(what: ProgramLaunch, isWarmUp: boolean): Promise<ProgramRun> {
+  private async runOnce(what: ProgramLaunch, { isWarmUp }: RunExtras): Promise<ProgramRun> {
     const { server, onNotice } = this.settings;
     if (server) {
       return serve(what, {
         ...server,
         idleMs: isWarmUp ? 0 : server.idleMs,
+        usual: this.usualRuns[0],
         readyMs: this.session.chosenTimeoutMs,
         graceMs: this.usualRuns[0]?.ignoredSigterm ? SHORT_GRACE_MS : undefined,
       });
@@ -181,18 +203,24 @@ export class Program {
     return finished.finally(unwatch);
   }
 
-  private launchOf(candidate: Candidate, inFront: readonly string[] = [], extra = {}): ProgramLaunch {
+  private launchOf(
+    candidate: Candidate,
+    { inFront = [], variables, onlooker }: RunExtras = {},
+  ): ProgramLaunch {
+    const libraries = [...inFront, ...candidate.preload.libraries, ...candidate.beside];
+    const signals = [this.session.signal ?? [], this.deadline ?? []].flat();
     return {
       path: this.path,
       command: this.settings.command,
       inputPath: this.settings.input.path,
       variables: {
         ...candidate.plugin.environment,
-        ...preloadAll([...inFront, ...candidate.preload.libraries, ...this.keptPreloads(candidate)]),
-        ...extra,
+        ...preloadAll([...libraries.map((one) => this.ground.share(one)), ...this.keptPreloads(candidate)]),
+        ...variables,
       },
       limits: candidate === this.reference ? this.session.programLimits() : this.limits,
-      signal: this.session.signal,
+      signal: AbortSignal.any(signals),
+      onlooker,
     };
   }
 
@@ -215,7 +243,8 @@ export class Program {
     return { ...limits, stallMs: this.giveUpMs ?? limits.stallMs };
   }
 
-  private get usual(): RunFigures | undefined {
+  /** From its first run. */
+  get usual(): RunFigures | undefined {
     return this.usualRuns[0]?.figures;
   }
 
@@ -256,18 +285,24 @@ export class Program {
     candidate.ended = { status, failure, message: status === 'timeout' ? message + contrast : message };
   }
 
-  /** A run that isn't measured, and so can have the preload check in it. */
-  private async warmUp(candidate: Candidate): Promise<{ run: ProgramRun; records: ProcessRecord[] }> {
-    const folder = mkdtempSync(join(this.folder, 'check-'));
-    const run = await this.run(
-      candidate,
-      [await buildPreloadCheck({ counting: candidate === this.reference })],
-      {
-        HEAPBENCH_PRELOAD_CHECK: folder,
-        // AddressSanitizer otherwise refuses to start behind another preload.
-        ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
-      },
-    );
-    return { run, records: readProcessRecords(folder) };
+  private async runChecked(candidate: Candidate, extras: RunExtras): Promise<ProgramRun> {
+    const isReference = candidate === this.reference;
+    const [folder, census] = [this.ground.newFolder(), new Census()];
+    const run = await this.runWith(candidate, {
+      ...extras,
+      inFront: usesMusl(this.path) ? [] : [await buildPreloadCheck({ counting: isReference })],
+      variables: checkVariables(folder, candidate.plugin.environment),
+      onlooker: isReference ? census.onlooker : undefined,
+    });
+    this.checked.add(candidate);
+    const records = readProcessRecords(folder);
+    if (isReference) this.coverage = judgeCoverage(this.path, records, census.seen, run.figures.peakRssBytes);
+    else {
+      const [library] = candidate.preload.libraries;
+      const { skip, doubt } = judgeSupply(library && this.ground.share(library), records, this.coverage);
+      candidate.doubt = doubt;
+      if (skip) candidate.ended ??= skipped(skip);
+    }
+    return run;
   }
 }

@@ -59,6 +59,11 @@ export class Rounds {
     }
   }
 
+  /** Counts a run that was made apart from any round. */
+  adopt(candidate: Candidate, run: ProgramRun): void {
+    this.whole.push(new Map([[candidate, run]]));
+  }
+
   runsOf(candidate: Candidate): ProgramRun[] {
     return this.whole.flatMap((round) => round.get(candidate) ?? []);
   }

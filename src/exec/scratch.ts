@@ -3,8 +3,11 @@ import { join } from 'node:path';
 import { privateTempFolder } from '../native/cache.ts';
 
 /** Lends `use` a folder, which goes even if a signal ends the process meanwhile. */
-export async function withScratchFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
-  const folder = mkdtempSync(join(privateTempFolder(), 'exec-'));
+export async function withScratchFolder<T>(
+  use: (folder: string) => Promise<T>,
+  within = privateTempFolder(),
+): Promise<T> {
+  const folder = mkdtempSync(join(within, 'heapbench-exec-'));
   const remove = (): void => rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
   process.once('exit', remove);
   try {

@@ -82,3 +82,7 @@ export function cached(
   underway.set(folder, build);
   return build;
 }
+
+/** Whether heapbench built this file. */
+export const isInCache = (path: string): boolean =>
+  [preferredFolder(), privateTempFolder()].includes(dirname(dirname(path)));

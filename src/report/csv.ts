@@ -3,8 +3,9 @@ import { assignmentsOf } from '../plugins/choice.ts';
 import type { Change } from '../schema/gate.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { printable, shellCommand } from '../support/text.ts';
-import { COSTS, type Cost, isExec, SERVER_COSTS } from './analysis/program.ts';
+import { COSTS, type Cost, isExec, LATER_COSTS, SERVER_COSTS } from './analysis/program.ts';
 import { rankWorkloads } from './analysis/ranking.ts';
+import { isConclusive } from './sections/recommendation.ts';
 
 type Field = string | number | boolean | undefined;
 /** Scripts read these by name and by place: add new ones at the end. */
@@ -108,12 +109,18 @@ function programFields(report: Report): Fields<Result> {
     ...Object.assign({}, ...SERVER_COSTS.map(estimateFields)),
     recommended: ({ allocator }) =>
       recommendation &&
-      (allocator !== recommendation.candidate ? 'false' : recommendation.confirmed ? 'true' : 'unconfirmed'),
+      (allocator !== recommendation.candidate
+        ? 'false'
+        : isConclusive(recommendation)
+          ? 'true'
+          : 'unconfirmed'),
     environment: ({ allocator }) =>
       shellCommand(
         assignmentsOf(recommendation?.candidates.find(({ name }) => name === allocator)?.environment),
       ),
     cause: ({ cause }) => cause,
+    ...Object.assign({}, ...LATER_COSTS.map(estimateFields)),
+    outcome: () => recommendation?.outcome,
   };
 }
 

@@ -3,14 +3,14 @@ import type { Change } from '../schema/gate.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { formatBytes, formatLatency, formatRate, formatRatio, formatShare } from '../support/units.ts';
 import { groupProblems } from './analysis/problems.ts';
-import { COSTS, SERVER_COSTS } from './analysis/program.ts';
+import { ALL_COSTS } from './analysis/program.ts';
 import { fails, failuresOf, groupBy, labelOf } from './analysis.ts';
 import { present } from './document.ts';
 import { attributes, type Markup, markup } from './markup.ts';
 import { describeChange } from './sections/gate.ts';
 import { hintFor } from './sections/hints.ts';
 import { COST_NAMES } from './sections/program.ts';
-import { adviceOf } from './sections/recommendation.ts';
+import { adviceOf, isConclusive } from './sections/recommendation.ts';
 
 interface Test {
   readonly allocator: string;
@@ -33,7 +33,7 @@ function resultTest(result: Result, report: Report, strict: boolean, hint: strin
   ];
   const costs =
     program &&
-    [...COSTS, ...SERVER_COSTS].flatMap((cost) =>
+    ALL_COSTS.flatMap((cost) =>
       program[cost] ? `${COST_NAMES[cost].name} ${COST_NAMES[cost].format(program[cost].median)}` : [],
     );
   const remark = present(status !== 'pass' && status, verdict, message).join(': ');
@@ -94,7 +94,7 @@ function unreachedTests({ cases, results, allocators }: Report): Test[] {
 function adviceTests(report: Report): Test[] {
   const { recommendation, cases } = report;
   if (!recommendation) return [];
-  const { candidate, ratios, environment, confirmed } = recommendation;
+  const { candidate, ratios, environment } = recommendation;
   const changes = Object.entries(ratios).flatMap(([name, ratio]) =>
     ratio ? `${name} ${formatRatio(ratio.median)}` : [],
   );
@@ -104,7 +104,7 @@ function adviceTests(report: Report): Test[] {
       allocator: candidate,
       suite: 'tune',
       name: `recommendation for ${cases[0]?.case}`,
-      outcome: confirmed ? undefined : 'skipped',
+      outcome: isConclusive(recommendation) ? undefined : 'skipped',
       message: details.join('; '),
       details,
     },

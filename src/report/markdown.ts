@@ -1,5 +1,5 @@
 import type { Report } from '../schema/report.ts';
-import { printable } from '../support/text.ts';
+import { printable, printableCommand } from '../support/text.ts';
 import { plural } from '../support/units.ts';
 import { rankPrograms } from './analysis/program.ts';
 import {
@@ -70,7 +70,7 @@ function tableOf({ columns, rows }: Table): string {
 }
 
 function fenced(language: string, lines: readonly string[]): string {
-  const code = lines.map(printable).join('\n');
+  const code = lines.map(printableCommand).join('\n');
   const fence = '`'.repeat(
     1 + (code.match(/`+/g) ?? []).reduce((most, { length }) => Math.max(most, length), 2),
   );

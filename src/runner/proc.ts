@@ -1,11 +1,11 @@
 /** What /proc says about a runner. */
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { processStatus } from '../support/processes.ts';
 import { KiB } from '../support/units.ts';
 
 /** /proc counts processor time in hundredths of a second on every architecture. */
 const MS_PER_TICK = 10;
-const STAT = { minflt: 10, majflt: 12, utime: 14, stime: 15 };
+const STAT = { ppid: 4, minflt: 10, majflt: 12, utime: 14, stime: 15 };
 
 /** Empty once the process has gone. */
 function procFile(pid: number, name: string): string {
@@ -137,10 +137,33 @@ export function mappingsOf(pid: number): Mapping[] {
   }));
 }
 
-/** Children, their children and so on. */
+const listedChildrenOf = (pid: number): number[] =>
+  procFolder(pid, 'task')
+    .flatMap((thread) => procFile(pid, `task/${thread}/children`).match(/\d+/g) ?? [])
+    .map(Number);
+
+/** For a kernel that keeps no lists of children, where every process must be asked for its parent. */
+function searchedChildren(): (pid: number) => number[] {
+  const all = readdirSync('/proc').map(Number).filter(Boolean);
+  const parents = all.map((pid) => statSum(pid, STAT.ppid));
+  return (pid) => all.filter((_, index) => parents[index] === pid);
+}
+
+const hasChildLists = existsSync(`/proc/${process.pid}/task/${process.pid}/children`);
+
+/** Children, their children and so on, each before its own. */
 export function descendantsOf(pid: number): number[] {
-  const children = procFolder(pid, 'task').flatMap(
-    (thread) => procFile(pid, `task/${thread}/children`).match(/\d+/g) ?? [],
-  );
-  return children.map(Number).flatMap((child) => [child, ...descendantsOf(child)]);
+  const childrenOf = hasChildLists ? listedChildrenOf : searchedChildren();
+  const below = (parent: number): number[] => childrenOf(parent).flatMap((child) => [child, ...below(child)]);
+  // Init's parent is given as 0, which here stands for a process that never started.
+  return pid ? below(pid) : [];
+}
+
+/** Empty if it has gone, or is another user's. */
+export function executableOf(pid: number): string {
+  try {
+    return readlinkSync(`/proc/${pid}/exe`);
+  } catch {
+    return '';
+  }
 }

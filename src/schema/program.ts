@@ -30,9 +30,23 @@ export const programSchema = z
     peakRssBytes: programFigureSchema.describe(
       "Of its largest process, or for a server the sum of its processes' PSS. It is not net of any baseline",
     ),
+    peakTotalBytes: programFigureSchema
+      .optional()
+      .describe(
+        'Of all its processes together: the highest sum of their PSS, and never less than `peakRssBytes`',
+      ),
     idleRssBytes: programFigureSchema.optional().describe("A server's, at the end of --idle"),
     score: programFigureSchema.optional().describe("What --score found in the load's output"),
     scoreRatio: ratioSchema.optional(),
+    scoreUnit: z.string().optional().describe('That of the first run, in which the others are given too'),
+    rate: programFigureSchema
+      .optional()
+      .describe("Successful requests a second, as the load's tool reported"),
+    rateRatio: ratioSchema.optional(),
+    setTime: z
+      .boolean()
+      .optional()
+      .describe('It or its load runs for a set time, and gave no score or rate, so its speed is not known'),
     betterScore: z.enum(['higher', 'lower']).optional(),
     timeline: programTimelineSchema.optional(),
     stillClimbing: z.boolean().optional().describe("A server's memory was still growing as most loads ended"),
@@ -49,5 +63,7 @@ export const programSchema = z
         'Whether times are of whole runs, of short turns, or of whole runs because turns would mislead',
       ),
   })
-  .describe('What a real program cost under an allocator. Less is better in each figure but the score');
+  .describe(
+    'What a real program cost under an allocator. Less is better in each figure but the score and the rate',
+  );
 export type ProgramMetrics = z.infer<typeof programSchema>;

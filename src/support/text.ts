@@ -54,6 +54,13 @@ export function printable(text: string): string {
   return text.replace(/\s+/g, (gap) => (gap.includes('\n') ? ' ' : gap)).replace(/\p{Cc}/gu, ' ');
 }
 
+/** A command that still means the same when it is pasted. Its newlines and tabs are within quotes, and stay. */
+export const printableCommand = (command: string): string =>
+  command.replace(/(?![\n\t])\p{Cc}/gu, (control) => {
+    const bytes = Array.from(Buffer.from(control), (byte) => `\\${byte.toString(8)}`);
+    return `'"$(printf '${bytes.join('')}')"'`;
+  });
+
 export function shellQuote(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }

@@ -1,16 +1,21 @@
-/** What there is to try: each allocator as it comes, and under its presets. */
+/** What there is to try: each allocator as it comes, under its presets, and with the remedies for the program's runtime. */
 import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import { contentOf } from '../exec/built-in.ts';
 import type { Candidate } from '../exec/candidate.ts';
+import type { Coverage, Worker } from '../exec/coverage.ts';
 import type { AllocatorChoice } from '../plugins/choice.ts';
 import { locate, PRODUCTION } from '../plugins/installed.ts';
 import type { NamedAllocators } from '../plugins/named.ts';
 import { resolvePlugins } from '../plugins/resolve.ts';
-import { type OwnPresets, type Preset, type Tunable, tunableIn } from '../plugins/settings/catalogue.ts';
+import { type OwnPresets, TUNABLES, type Tunable, tunableIn } from '../plugins/settings/catalogue.ts';
+import { type Remedy, RUNTIMES } from '../plugins/settings/runtimes.ts';
+import { TRIM } from '../plugins/settings/trim.ts';
 import { mergeVariables, overInherited, settingsIn } from '../plugins/settings/variables.ts';
 import { requireNative } from '../preload/preload.ts';
 import type { Plugin } from '../runner/plugin.ts';
-import type { Goal } from '../schema/recommendation.ts';
 import { InputError } from '../support/errors.ts';
+import { type Clues, inLikelyOrder } from './likelihood.ts';
 
 /** An allocator as it comes. */
 export interface Stock {
@@ -20,11 +25,20 @@ export interface Stock {
   readonly isBaseline: boolean;
   /** Absent if it takes no presets. */
   readonly tunable?: Tunable;
+  /** The user's and then the allocator's own, that suit the goal and the machine. */
+  readonly presets: readonly Remedy[];
+  /** Before the names of its variables, as a built-in allocator may have. */
+  readonly prefix?: string;
 }
 
 export interface Option {
   readonly stock: Stock;
-  readonly presets: readonly Preset[];
+  readonly presets: readonly Remedy[];
+}
+
+/** An option that has been loaded. */
+export interface Entry extends Option {
+  readonly candidate: Candidate;
 }
 
 const PLAIN_NAMES = ['system', 'glibc', ...PRODUCTION.map(({ name }) => name)];
@@ -49,20 +63,6 @@ export async function pluginsToTune(
 export const isOpenSearch = (plugins: readonly Plugin[]): boolean =>
   PRODUCTION.filter(locate).every(({ name }) => plugins.some((plugin) => plugin.spec === name));
 
-/** `linked` supplies the baseline's malloc, where glibc doesn't. */
-export function stockOf(candidate: Candidate, isBaseline: boolean, linked: string | undefined): Stock {
-  const { name, load, environment } = candidate.plugin;
-  const tunable = tunableIn(isBaseline ? linked : (load.library ?? load.ahead));
-  // The user's own settings are tried as they are.
-  const takesPresets = Object.keys(environment).length === 0;
-  return {
-    candidate,
-    isBaseline,
-    name: isBaseline ? (tunable?.name ?? name) : name,
-    tunable: takesPresets ? tunable : undefined,
-  };
-}
-
 function hasHugePages(): boolean {
   try {
     return !readFileSync('/sys/kernel/mm/transparent_hugepage/enabled', 'utf8').includes('[never]');
@@ -71,44 +71,126 @@ function hasHugePages(): boolean {
   }
 }
 
-/** The likeliest first, across all the allocators, as there may not be time for the rest. */
-export function optionsOf(stocks: readonly Stock[], goal: Goal, own: OwnPresets): Option[] {
-  const isWorthTrying = ({ aim, restsOn }: Preset): boolean =>
-    (goal === 'balanced' || (aim ?? goal) === goal) && (restsOn !== 'huge-pages' || hasHugePages());
-  const ranked = stocks.flatMap((stock) => {
-    const users = Object.entries(own).flatMap(([name, { allocator, environment }]) =>
-      allocator === stock.tunable?.name ? { name, environment } : [],
-    );
-    const presets = (stock.tunable?.presets ?? []).filter(
-      (preset) => isWorthTrying(preset) && !users.some(({ name }) => name === preset.name),
-    );
-    // As they come, allocators keep what is freed.
-    const plainRank =
-      stock.candidate.plugin.origin !== 'installed' || !stock.tunable ? -2 : goal === 'memory' ? 0.5 : -1;
-    return [
-      ...(stock.isBaseline ? [] : [{ stock, presets: [], rank: plainRank }]),
-      ...users.map((preset) => ({ stock, presets: [preset], rank: -2 })),
-      ...presets.map((preset, rank) => ({ stock, presets: [preset], rank })),
-    ];
-  });
-  return ranked.sort((a, b) => a.rank - b.rank).map(({ stock, presets }) => ({ stock, presets }));
+/** The allocator whose settings the program reads as it is. */
+export function ownTunable({ builtIn, ignored, linked, managesOwnMemory }: Coverage): Tunable | undefined {
+  if (builtIn) return TUNABLES.find(({ name }) => name === builtIn.name);
+  return ignored || managesOwnMemory ? undefined : tunableIn(linked);
 }
 
-/** No change, then a setting for the allocator that the program has, then a library as it comes, then both. */
+function isWorthTrying(preset: Remedy, { goal, usual, idleMs = 0 }: Clues): boolean {
+  const { aim = goal, restsOn, periodMs = 0, needsSilence } = preset;
+  const spanMs = needsSilence ? idleMs : idleMs + (usual?.wallMs ?? 0);
+  return (
+    (goal === 'balanced' || aim === goal) &&
+    (restsOn !== 'huge-pages' || hasHugePages()) &&
+    spanMs >= periodMs
+  );
+}
+
+function remediesFor({ program, files }: Worker): Remedy[] {
+  const names = [program, ...files].map((path) => basename(path));
+  const byName = RUNTIMES.filter(({ file }) => names.some((name) => file?.test(name)));
+  const content = byName.length ? undefined : contentOf(program);
+  const byMark = RUNTIMES.filter(({ mark }) => mark && content?.includes(mark));
+  return [...byName, ...byMark].flatMap(({ remedies }) => remedies);
+}
+
+export const canExposeMalloc = ({ worker }: Coverage): boolean =>
+  Boolean(worker && remediesFor(worker).some(({ exposesMalloc }) => exposesMalloc));
+
+/** Whether it is one of heapbench's remedies, which a runtime of another version may refuse. */
+export const isRemedy = (preset: Remedy): boolean =>
+  preset === TRIM || RUNTIMES.some(({ remedies }) => remedies.includes(preset));
+
+export const fits = (preset: Remedy, stock: Stock): boolean =>
+  isRemedy(preset)
+    ? (stock.isBaseline || Boolean(stock.tunable)) && (!preset.needsGlibc || stock.tunable?.name === 'glibc')
+    : stock.presets.includes(preset);
+
+/** Under a remedy that exposes malloc, so many of each allocator's presets for memory are tried from the start. */
+const PRESETS_WHEN_EXPOSED = 2;
+
+/** The likeliest come first. `candidates` are the allocators that can be put under the program, after the baseline. */
+export function searchSpace(
+  candidates: readonly Candidate[],
+  coverage: Coverage,
+  own: OwnPresets,
+  clues: Clues,
+): { readonly baseline: Stock; readonly options: Option[] } {
+  const users = new Set<Remedy | Stock>();
+  const stocks = candidates.map((candidate, index): Stock => {
+    const { name, load, environment, origin } = candidate.plugin;
+    const isBaseline = index === 0;
+    const known = isBaseline ? ownTunable(coverage) : tunableIn(load.library ?? load.ahead);
+    // The user's own settings are tried as they are.
+    const tunable = Object.keys(environment).length === 0 ? known : undefined;
+    const theirs = Object.entries(own).flatMap(([name, { allocator, environment }]) =>
+      allocator === tunable?.name ? { name, environment } : [],
+    );
+    const ours = (tunable?.presets ?? []).filter(
+      (preset) => isWorthTrying(preset, clues) && !theirs.some(({ name }) => name === preset.name),
+    );
+    const stock = {
+      candidate,
+      isBaseline,
+      name: isBaseline ? (tunable?.name ?? name) : name,
+      tunable,
+      presets: [...theirs, ...ours],
+      prefix: isBaseline ? coverage.builtIn?.prefix : undefined,
+    };
+    const isUsers = !isBaseline && (!tunable || (origin !== 'installed' && origin !== 'system'));
+    for (const part of [...theirs, ...(isUsers ? [stock] : [])]) users.add(part);
+    return stock;
+  });
+  const [baseline] = stocks as [Stock];
+  if (coverage.dropsVariables) return { baseline, options: [] };
+
+  const remedies = [
+    ...(coverage.worker ? remediesFor(coverage.worker) : []),
+    ...(coverage.ignored ? [] : [TRIM]),
+  ].filter((remedy) => isWorthTrying(remedy, clues));
+  const options = stocks.flatMap((stock) => {
+    const fitting = remedies.filter((remedy) => fits(remedy, stock));
+    const exposing = fitting.filter(({ exposesMalloc }) => exposesMalloc);
+    // What a runtime does by itself is much the same under any malloc, so it is combined later with the one that leads.
+    const apart = fitting.filter((one) => !one.exposesMalloc && (stock.isBaseline || one.needsGlibc));
+    const lean = [
+      ...apart.filter((one) => one === TRIM),
+      ...stock.presets.filter(({ aim }) => aim === 'memory'),
+    ];
+    const giveBack = lean.filter(({ restsOn }) => !restsOn).slice(0, PRESETS_WHEN_EXPOSED);
+    return [
+      ...(stock.isBaseline ? [] : [[]]),
+      ...[...stock.presets, ...apart, ...exposing].map((preset) => [preset]),
+      ...exposing.flatMap((remedy) => giveBack.map((preset) => [preset, remedy])),
+    ].map((presets) => ({ stock, presets }));
+  });
+  return { baseline, options: inLikelyOrder(options, users, clues) };
+}
+
+/** No change, then a setting for the allocator that the program has, then a library to build, then one to install, then both. */
 export const complexityOf = ({ stock, presets }: Option): number =>
-  (stock.isBaseline ? 0 : 10) + presets.length;
+  (stock.isBaseline ? 0 : 10) + presets.length + (presets.includes(TRIM) ? 5 : 0);
 
 /** Two presets that set one thing are alternatives. */
-export function goTogether(presets: readonly Preset[]): boolean {
+export function goTogether(presets: readonly Remedy[]): boolean {
   const names = presets.flatMap(({ environment }) => settingsIn(environment).map(({ name }) => name));
-  return new Set(names).size === names.length;
+  return new Set(names).size === names.length && new Set(presets).size === presets.length;
 }
 
-export function pluginFor({ stock, presets }: Option): Plugin {
-  const variables = overInherited(mergeVariables(...presets.map(({ environment }) => environment)));
+export const nameOf = ({ stock, presets }: Option): string =>
+  [stock.name, ...presets.map(({ name }) => name)].join('+');
+
+export function pluginFor(option: Option): Plugin {
+  const { stock, presets } = option;
+  const merged = Object.entries(mergeVariables(...presets.map(({ environment }) => environment)));
+  const prefixOf = (name: string): string => (stock.tunable?.variable.test(name) && stock.prefix) || '';
+  const variables = overInherited(
+    Object.fromEntries(merged.map(([name, value]) => [prefixOf(name) + name, value])),
+  );
   return {
     ...stock.candidate.plugin,
-    name: [stock.name, ...presets.map(({ name }) => name)].join('+'),
+    name: nameOf(option),
     environment: variables,
     chosenVariables: variables,
   };

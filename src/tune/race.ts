@@ -1,189 +1,224 @@
-/** The search: every option gets a run, and the better half goes on, until a few are left. Its figures only choose finalists. */
+/** The search: each option gets a run, the likeliest first, and then whichever may yet lead. Its figures only choose finalists. */
 import type { Candidate } from '../exec/candidate.ts';
 import type { ProgramComparison } from '../exec/compare-programs.ts';
 import { Rounds } from '../exec/rounds.ts';
-import type { Goal } from '../schema/recommendation.ts';
-import { mean } from '../stats/ratio.ts';
+import { buildTrim, TRIM } from '../plugins/settings/trim.ts';
 import { sampleUntilSettled } from '../stats/sampler.ts';
 import { Random } from '../support/random.ts';
 import type { Clock } from './clock.ts';
-import { type Axis, type Costs, figureFor, LEAST_CHANGE, objectiveOf } from './objective.ts';
-import { complexityOf, goTogether, type Option, pluginFor } from './options.ts';
+import { likeliestCombination } from './combine.ts';
+import { Estimates } from './estimates.ts';
+import { type Costs, type Criteria, LEAST_CHANGE, toleranceAt } from './objective.ts';
+import { complexityOf, type Entry, type Option, pluginFor } from './options.ts';
 
-/** An option that has been loaded. */
-export interface Entry extends Option {
-  readonly candidate: Candidate;
-}
-
-/** Presets of one allocator take much the same time, so theirs together count as this many more runs of each. */
-const POOLED_RUNS = 1.5;
-const LAST_FEW = 4;
 /** Every ratio hangs on the baseline, so it runs more often than the rest. */
-const RUNS_PER_BASELINE = 8;
-/** A short program needs no more than this to be placed. */
-const MOST_ROUNDS_A_STAGE = 12;
-/** A simpler option that is this near the leader may yet tie with it. */
-const NEAR = 0.05;
+const RUNS_PER_BASELINE = 7;
+/** Memory repeats well, and time does not. */
+const MOST_RUNS = { memory: 2, time: 8 };
+/** Repeats stop once they have had both of these, which places the best few well enough for the confirming runs. */
+const ENOUGH_REPEATS = { runs: 36, shareOfBudget: 0.05 };
+const MOST_COMBINATIONS = 8;
+const REPEATS_PER_COMBINATION = 4;
+/** If not all can be tried, first runs get this share of the search, and the rest goes to the best of them. */
+const FIRST_RUNS_SHARE = 0.8;
 
 export class Race {
-  readonly entries: Entry[] = [];
   readonly rounds: Rounds;
-  private unloaded = 0;
-  private survivors: Entry[] = [];
+  readonly criteria: Criteria;
+  private readonly entries = new Map<Option, Entry>();
+  private readonly options: readonly Option[];
+  private readonly combinations: Option[] = [];
   private readonly comparison: ProgramComparison;
-  private readonly goal: Goal;
   private readonly clock: Clock;
+  private estimates: Estimates;
+  private sinceBaseline = 0;
+  private repeats = { runs: 0, ms: 0 };
 
-  constructor(comparison: ProgramComparison, goal: Goal, clock: Clock) {
+  constructor(comparison: ProgramComparison, criteria: Criteria, options: readonly Option[], clock: Clock) {
     this.comparison = comparison;
-    this.goal = goal;
+    this.criteria = criteria;
+    this.options = options;
     this.clock = clock;
     this.rounds = new Rounds(comparison.program, new Random(comparison.session.seed, 'search'));
+    this.estimates = this.estimate();
   }
 
-  /** Those that have run the program properly so far. */
-  get sound(): Entry[] {
-    return this.entries.filter(
-      ({ candidate }) => this.isSound(candidate) && this.rounds.runsOf(candidate).length > 0,
-    );
+  get loaded(): Entry[] {
+    return [...this.entries.values()];
+  }
+
+  /** Those that have run the program properly so far, the best first. */
+  get ranked(): Entry[] {
+    return this.estimates.ranked.filter(({ candidate }) => this.isSound(candidate));
   }
 
   /** Options for which there was no time. */
-  get untried(): number {
-    return (
-      this.unloaded +
-      this.entries.filter(({ candidate }) => this.isSound(candidate)).length -
-      this.sound.length
-    );
+  get untried(): Option[] {
+    return this.options.filter((option) => this.isViable(option) && this.runsOf(option) === 0);
   }
 
+  /** If it seems to gain. */
   get leader(): Entry | undefined {
-    return this.inOrder(this.survivors)[0];
+    const [first] = this.ranked;
+    const isAhead = (entry: Entry): boolean =>
+      this.objectiveOf(entry) < -LEAST_CHANGE && this.estimates.seemsToGain(entry);
+    return first && isAhead(first) ? first : undefined;
   }
 
   isSound(candidate: Candidate): boolean {
-    const { program } = this.comparison;
     return (
       !candidate.ended &&
       candidate.rejectedSettings.size === 0 &&
-      !(program.isOutputConfirmed && program.printsDifferently(candidate))
+      !this.comparison.program.printsDifferently(candidate)
     );
   }
 
   objectiveOf(entry: Entry): number {
-    return objectiveOf(this.goal, this.costsOf(entry));
+    return this.estimates.objectiveOf(entry);
   }
 
   costsOf(entry: Entry): Costs {
-    const own = this.costOf(entry.candidate, 'time');
-    const runsOf = ({ candidate }: Entry): number => this.rounds.valuesOf(candidate, 'wallMs').length;
-    const kin = this.sound.filter((other) => other.stock === entry.stock);
-    const runs = runsOf(entry);
-    // The middle one, as a preset may be a disaster.
-    const usual =
-      kin.map((other) => this.costOf(other.candidate, 'time')).sort((a, b) => a - b)[(kin.length - 1) >> 1] ??
-      own;
-    const time = (runs * own + POOLED_RUNS * usual) / (runs + POOLED_RUNS);
-    return { time, memory: this.costOf(entry.candidate, 'memory') };
+    return this.estimates.costsOf(entry);
   }
 
-  /** Spends the time until `endMs` on the clock. */
-  async run(options: readonly Option[], endMs: number, onRun: (candidate: Candidate) => void): Promise<void> {
-    const affordable = (): number => Math.floor((endMs - this.clock.elapsedMs) / this.clock.runMs);
-    const room = Math.max(1, Math.floor((affordable() * RUNS_PER_BASELINE) / (RUNS_PER_BASELINE + 1)));
-    for (const option of options) {
-      if (this.survivors.length < room) await this.enter(option);
-      else this.unloaded++;
-    }
-    while (this.survivors.length > 0) {
-      const stagesLeft = 1 + Math.max(0, Math.ceil(Math.log2(this.survivors.length / LAST_FEW)));
-      const rounds = Math.min(
-        MOST_ROUNDS_A_STAGE,
-        Math.max(1, Math.floor(affordable() / stagesLeft / (this.survivors.length + 1))),
+  /** Spends the time until `endMs` on the clock, or less if more would change nothing. */
+  async run(endMs: number, onRun: (candidate: Candidate) => void): Promise<void> {
+    const { clock } = this;
+    const firstRunsEndMs = clock.elapsedMs + FIRST_RUNS_SHARE * (endMs - clock.elapsedMs);
+    const fitsBy = (ms: number): boolean =>
+      clock.elapsedMs + clock.runMs * (this.needsBaseline ? 2 : 1) <= ms;
+    const next = (open: readonly Option[]): Option | undefined => {
+      const [untried] = this.untried;
+      // With nothing to confirm, the time that was kept for that is better spent here.
+      if (untried && fitsBy(this.leader ? firstRunsEndMs : clock.endMs)) return untried;
+      if (!fitsBy(endMs)) return undefined;
+      const [repeat] = open
+        .flatMap((option) => (this.runsOf(option) ? (this.entries.get(option) ?? []) : []))
+        .sort((a, b) => this.estimates.hopeIn(a) - this.estimates.hopeIn(b));
+      const combination = open.find((option) => this.combinations.includes(option) && !this.runsOf(option));
+      const isSparse = untried && this.criteria.goal === 'memory';
+      return (
+        combination ??
+        (isSparse ? untried : open.find((one) => repeat && this.entries.get(one) === repeat)) ??
+        untried
       );
-      await sampleUntilSettled({
-        questions: () => this.survivors,
-        // The search proves nothing, so only its limits end a stage.
-        isSettled: () => false,
-        take: () => this.takeRound(onRun, () => affordable() < 0),
-        limits: {
-          fewest: 1,
-          most: this.goal === 'memory' ? Math.min(2, rounds) : rounds,
-          timeMs: endMs - this.clock.elapsedMs,
-        },
-      });
-      await this.comparison.program.confirmOutput(this.entries.map(({ candidate }) => candidate));
-      const ordered = this.inOrder(this.survivors);
-      const hasCombined = this.entries.some(({ presets }) => presets.length > 1);
-      const combinations = hasCombined || ordered.length > 4 * LAST_FEW ? [] : this.combinations();
-      const room = affordable() - 1 - combinations.length;
-      this.survivors = ordered;
-      if (room < 2 || (stagesLeft === 1 && combinations.length === 0)) return;
-      this.survivors = ordered.slice(0, Math.min(room, Math.max(LAST_FEW, Math.ceil(ordered.length / 2))));
-      for (const option of combinations) await this.enter(option);
+    };
+    await sampleUntilSettled({
+      questions: () => {
+        this.combine(firstRunsEndMs);
+        return [...this.options, ...this.combinations].filter((option) => this.isViable(option));
+      },
+      // The search proves nothing, so it may stop on any rule.
+      isSettled: (option) => this.isPlaced(option),
+      choose: (open) => [next(open) ?? []].flat(),
+      take: ([option]) => this.take(option as Option, onRun),
+      limits: {
+        fewest: 1,
+        most: MOST_RUNS[this.criteria.goal === 'memory' ? 'memory' : 'time'],
+        timeMs: Number.POSITIVE_INFINITY,
+      },
+    });
+  }
+
+  /** The leader, the simplest that may tie with it, and those next behind it that seem to gain. */
+  finalists(most: number): Entry[] {
+    const [first, ...rest] = this.ranked;
+    if (!first) return [];
+    const best = this.objectiveOf(first);
+    const within = (times: number): Entry[] =>
+      [first, ...rest].filter((entry) => this.objectiveOf(entry) <= best + times * toleranceAt(best));
+    const simplestOf = (entries: Entry[]): Entry[] =>
+      entries.sort((a, b) => complexityOf(a) - complexityOf(b)).slice(0, 1);
+    const gaining = rest.filter((entry) => this.objectiveOf(entry) < Math.min(-LEAST_CHANGE, best / 2));
+    return [...new Set([...simplestOf(within(1)), first, ...simplestOf(within(3)), ...gaining])].slice(
+      0,
+      most,
+    );
+  }
+
+  private get needsBaseline(): boolean {
+    const hasRun = this.rounds.runsOf(this.comparison.program.reference).length > 0;
+    return !hasRun || this.sinceBaseline >= RUNS_PER_BASELINE;
+  }
+
+  private runsOf(option: Option): number {
+    const entry = this.entries.get(option);
+    return entry ? this.rounds.valuesOf(entry.candidate, 'wallMs').length : 0;
+  }
+
+  /** An allocator that fails as it comes, or never gets into the program, takes its presets with it. */
+  private isViable(option: Option): boolean {
+    const { stock } = option;
+    const own = this.entries.get(option)?.candidate;
+    const isShutOut = this.loaded.some(
+      (other) => other.stock === stock && other.candidate.ended?.skip?.kind === 'preload-ignored',
+    );
+    return !stock.candidate.ended && !isShutOut && (!own || this.isSound(own));
+  }
+
+  private isPlaced(option: Option): boolean {
+    const entry = this.entries.get(option);
+    if (!entry || this.runsOf(option) === 0) return false;
+    const { runs, ms } = this.repeats;
+    if (runs >= ENOUGH_REPEATS.runs && ms >= ENOUGH_REPEATS.shareOfBudget * this.clock.budgetMs) return true;
+    const [first = entry] = this.ranked;
+    return this.estimates.hopeIn(entry) > Math.min(this.objectiveOf(first), -LEAST_CHANGE);
+  }
+
+  private combine(firstRunsEndMs: number): void {
+    const { combinations, ranked, leader } = this;
+    const isWaiting = combinations.some((option) => this.isViable(option) && this.runsOf(option) === 0);
+    const isEarly = this.untried.length > 0 && this.clock.elapsedMs + this.clock.runMs < firstRunsEndMs;
+    // One run's time is mostly luck, and would suggest every combination.
+    const isHazy =
+      leader &&
+      this.criteria.goal !== 'memory' &&
+      this.repeats.runs < REPEATS_PER_COMBINATION * (combinations.length + 1) &&
+      !this.isAllPlaced;
+    if (isWaiting || isEarly || isHazy || combinations.length >= MOST_COMBINATIONS) return;
+    const found = likeliestCombination(ranked, [...this.options, ...combinations], this.estimates);
+    if (found) combinations.push(found);
+  }
+
+  private get isAllPlaced(): boolean {
+    return [...this.entries.keys()].every(
+      (option) => !this.isViable(option) || this.isPlaced(option) || this.runsOf(option) >= MOST_RUNS.time,
+    );
+  }
+
+  private async take(option: Option, onRun: (candidate: Candidate) => void): Promise<void> {
+    const { program } = this.comparison;
+    const { candidate } = this.entries.get(option) ?? (await this.enter(option));
+    if (!this.isSound(candidate)) return;
+    const [isRepeat, beforeMs] = [this.runsOf(option) > 0, this.clock.elapsedMs];
+    const withBaseline = this.needsBaseline || program.isSliced;
+    try {
+      if (withBaseline) await this.rounds.take(program.reference, [candidate], onRun, 1);
+      else await this.rounds.takeWhole([candidate], onRun);
+      this.sinceBaseline = withBaseline ? 1 : this.sinceBaseline + 1;
+      if (isRepeat)
+        this.repeats = { runs: this.repeats.runs + 1, ms: this.repeats.ms + this.clock.elapsedMs - beforeMs };
+      await program.confirmOutput([candidate]);
+    } finally {
+      this.estimates = this.estimate();
     }
   }
 
-  /** The leader, the simplest that may tie with it, and those next behind it. */
-  finalists(most: number): Entry[] {
-    const [leader, ...rest] = this.inOrder(this.survivors);
-    if (!leader) return [];
-    const near = this.inOrder(this.sound).filter(
-      (entry) => this.objectiveOf(entry) < this.objectiveOf(leader) + NEAR,
-    );
-    const simplest = near.toSorted((a, b) => complexityOf(a) - complexityOf(b)).slice(0, 1);
-    return [...new Set([leader, ...simplest, ...rest])].slice(0, most);
-  }
-
-  private async takeRound(onRun: (candidate: Candidate) => void, isLate: () => boolean): Promise<void> {
-    const due = this.survivors.map(({ candidate }) => candidate);
-    const size = Math.ceil(due.length / Math.ceil(due.length / RUNS_PER_BASELINE));
-    for (let first = 0; first < due.length && !(first > 0 && isLate()); first += size)
-      await this.rounds.take(this.comparison.program.reference, due.slice(first, first + size), onRun, 1);
-  }
-
-  private async enter(option: Option): Promise<void> {
+  private async enter(option: Option): Promise<Entry> {
     const { stock, presets } = option;
     const candidate = presets.length
       ? await this.comparison.add(pluginFor(option), stock.candidate)
       : stock.candidate;
+    if (presets.includes(TRIM)) candidate.beside = [await buildTrim()];
     const entry = { ...option, candidate };
-    this.entries.push(entry);
-    if (this.isSound(candidate)) this.survivors.push(entry);
+    this.entries.set(option, entry);
+    return entry;
   }
 
-  private inOrder(entries: readonly Entry[]): Entry[] {
-    const { sound } = this;
-    const objectives = new Map(
-      entries.filter((entry) => sound.includes(entry)).map((entry) => [entry, this.objectiveOf(entry)]),
+  private estimate(): Estimates {
+    const measured = this.loaded.filter(
+      ({ candidate }) => this.isSound(candidate) && this.rounds.runsOf(candidate).length > 0,
     );
-    return [...objectives].sort(([, a], [, b]) => a - b).map(([entry]) => entry);
-  }
-
-  /** For each of the two leading allocators, its presets that helped, together. */
-  private combinations(): Option[] {
-    const ordered = this.inOrder(this.sound);
-    return [...new Set(ordered.map(({ stock }) => stock))].slice(0, 2).flatMap((stock) => {
-      const own = ordered.filter((entry) => entry.stock === stock);
-      const plain = own.find(({ presets }) => presets.length === 0);
-      const toBeat = (plain ? this.objectiveOf(plain) : 0) - LEAST_CHANGE;
-      const helped = own.filter((entry) => entry.presets.length === 1 && this.objectiveOf(entry) < toBeat);
-      const presets: Option['presets'][number][] = [];
-      for (const preset of helped.flatMap((entry) => entry.presets))
-        if (goTogether([...presets, preset])) presets.push(preset);
-      return [2, 3]
-        .filter((count) => count <= presets.length)
-        .map((count) => ({ stock, presets: presets.slice(0, count) }));
-    });
-  }
-
-  private costOf(candidate: Candidate, axis: Axis): number {
-    const { reference, settings } = this.comparison.program;
-    const { figure, sign } = figureFor(axis, settings.server);
-    const paired =
-      this.rounds.areSliced && axis === 'time' && this.rounds.ratioOf(candidate, reference, figure);
-    // In a round of many whole runs, the baseline's is no nearer in time than any other of its runs.
-    const level = (one: Candidate): number => mean(this.rounds.valuesOf(one, figure).map(Math.log));
-    return sign * (paired ? Math.log(paired.median) : level(candidate) - level(reference)) || 0;
+    return new Estimates(measured, this.rounds, this.comparison.program.reference, this.criteria);
   }
 }

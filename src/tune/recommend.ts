@@ -2,52 +2,27 @@
 import type { Candidate } from '../exec/candidate.ts';
 import type { ProgramComparison } from '../exec/compare-programs.ts';
 import type { Program } from '../exec/program.ts';
-import type { Rounds, RunFigure } from '../exec/rounds.ts';
+import type { RunFigure } from '../exec/rounds.ts';
 import { locate, PRODUCTION, type Production } from '../plugins/installed.ts';
 import { tunableIn } from '../plugins/settings/catalogue.ts';
+import { TRIM, trimSource } from '../plugins/settings/trim.ts';
 import type { Ratio } from '../schema/metrics.ts';
-import type { Caveat, Goal, Recommendation, Tried } from '../schema/recommendation.ts';
+import type { Caveat, Recommendation, Tried } from '../schema/recommendation.ts';
 import type { Report } from '../schema/report.ts';
-import { summarizeRatios } from '../stats/ratio.ts';
-import { geometricMean, median } from '../stats/summary.ts';
-import { KiB } from '../support/units.ts';
-import { choose, type Finalist } from './choose.ts';
-import { type Axis, axesOf, figureFor, LEAST_CHANGE } from './objective.ts';
-import { complexityOf, type Stock } from './options.ts';
-import type { Entry, Race } from './race.ts';
+import { costsOf, MOST_MISSED_GAIN, mostGainOf } from './choose.ts';
+import type { Clock } from './clock.ts';
+import type { Confirmation, Judged } from './confirm.ts';
+import { type Axis, axesOf } from './objective.ts';
+import { type Entry, isRemedy, type Stock } from './options.ts';
+import type { Race } from './race.ts';
+import { unsettledIn } from './unsettled.ts';
 
 export interface Findings {
   readonly comparison: ProgramComparison;
-  readonly goal: Goal;
   readonly baseline: Stock;
   readonly race: Race;
-  readonly finalists: readonly Entry[];
-  readonly confirming: Rounds;
-}
-
-/** The pages of a small program come and go by this much with its layout. */
-const LEAST_MEMORY_GAIN_BYTES = 512 * KiB;
-
-function confirmedFinalists({
-  finalists,
-  confirming,
-  race,
-  comparison: { program },
-}: Findings): (Entry & Finalist)[] {
-  const ratiosOn = ({ candidate }: Entry, axis: Axis): number[] => {
-    const { figure, sign } = figureFor(axis, program.settings.server);
-    return confirming.pairedRatios(candidate, program.reference, figure).map((ratio) => ratio ** sign);
-  };
-  return finalists
-    .map((entry) => ({
-      ...entry,
-      complexity: complexityOf(entry),
-      ratios: { time: ratiosOn(entry, 'time'), memory: ratiosOn(entry, 'memory') },
-    }))
-    .filter(
-      ({ candidate, ratios }) =>
-        race.isSound(candidate) && ratios.time.length > 0 && ratios.memory.length > 0,
-    );
+  readonly confirmation: Confirmation;
+  readonly clock: Clock;
 }
 
 const productionOf = ({ plugin }: Candidate): Production | undefined =>
@@ -55,22 +30,22 @@ const productionOf = ({ plugin }: Candidate): Production | undefined =>
     ({ name }) => plugin.origin === 'installed' && name === tunableIn(plugin.load.library)?.name,
   );
 
-function environmentOf({ candidate, stock }: Entry, program: Program): Record<string, string> {
+function environmentOf({ candidate }: Entry, program: Program): Record<string, string> {
   const production = productionOf(candidate);
   // The name by which the package provides it outlasts an upgrade.
-  const libraries = candidate.preload.libraries.map(
+  const own = candidate.preload.libraries.map(
     (library, index) => (index === 0 && production && locate(production)) || library,
   );
+  const libraries = [...own, ...candidate.beside];
   return {
-    ...(!stock.isBaseline &&
-      libraries.length > 0 && { LD_PRELOAD: [...libraries, ...program.keptPreloads(candidate)].join(' ') }),
+    ...(libraries.length > 0 && { LD_PRELOAD: [...libraries, ...program.keptPreloads(candidate)].join(' ') }),
     ...candidate.plugin.environment,
   };
 }
 
 function triedIn(
-  { race, baseline, comparison, confirming }: Findings,
-  finalists: readonly (Entry & Finalist)[],
+  { race, baseline, comparison, confirmation }: Findings,
+  finalists: readonly Judged[],
 ): Tried[] {
   const { name } = baseline.candidate.plugin;
   const points = [
@@ -78,23 +53,21 @@ function triedIn(
       name,
       allocator: name,
       environment: {},
-      runs: (finalists.length ? confirming : race.rounds).valuesOf(baseline.candidate, 'wallMs').length,
+      runs: (finalists.length ? confirmation.rounds : race.rounds).valuesOf(baseline.candidate, 'wallMs')
+        .length,
       time: 1,
       memory: 1,
       finalist: true,
     },
-    ...race.sound.map((entry) => {
-      const ratios = finalists.find(({ candidate }) => candidate === entry.candidate)?.ratios;
-      const on = (axis: Axis): number =>
-        ratios ? geometricMean(ratios[axis]) : Math.exp(race.costsOf(entry)[axis]);
+    ...race.ranked.map((entry) => {
+      const finalist = finalists.find((one) => one.entry === entry);
       return {
         name: entry.candidate.plugin.name,
         allocator: entry.stock.candidate.plugin.name,
         environment: environmentOf(entry, comparison.program),
-        runs: (ratios?.time ?? race.rounds.valuesOf(entry.candidate, 'wallMs')).length,
-        time: on('time'),
-        memory: on('memory'),
-        finalist: ratios !== undefined,
+        runs: (finalist?.ratios.time ?? race.rounds.valuesOf(entry.candidate, 'wallMs')).length,
+        ...(finalist ? costsOf(finalist) : race.costsOf(entry)),
+        finalist: finalist !== undefined,
       };
     }),
   ];
@@ -106,7 +79,13 @@ function triedIn(
 
 function caveatsOn(pick: Entry, baseline: Stock): Caveat[] {
   const { plugin, settings } = pick.candidate;
-  const unproven = settings.filter(({ state }) => state === 'unproven').map(({ setting }) => setting);
+  const forRuntime = pick.presets.filter(isRemedy).flatMap(({ environment }) => Object.keys(environment));
+  const unproven = settings
+    .filter(
+      ({ state, setting }) =>
+        state === 'unproven' && !forRuntime.some((name) => setting.startsWith(`${name}=`)),
+    )
+    .map(({ setting }) => setting);
   const staysHardened =
     pick.stock.isBaseline || tunableIn(plugin.load.library)?.isHardened || plugin.origin !== 'installed';
   const restsOn = new Set(pick.presets.flatMap((preset) => preset.restsOn ?? []));
@@ -115,15 +94,57 @@ function caveatsOn(pick: Entry, baseline: Stock): Caveat[] {
       ? [{ kind: 'hardening', baseline: baseline.name } as const]
       : []),
     ...[...restsOn].map((kind) => ({ kind })),
+    ...pick.presets.flatMap(({ sideEffect }) =>
+      sideEffect ? ({ kind: 'side-effect', detail: sideEffect } as const) : [],
+    ),
     ...(unproven.length ? [{ kind: 'unproven', settings: unproven } as const] : []),
     ...(plugin.recipe ? [{ kind: 'own-build', spec: plugin.spec } as const] : []),
   ];
 }
 
-function missedGainOf(finalists: readonly Finalist[], goal: Goal): Recommendation['missedGain'] {
-  const on = (axis: Axis): number =>
-    Math.max(0, ...finalists.map(({ ratios }) => 1 - (summarizeRatios(ratios[axis])?.interval?.low ?? 1)));
-  return finalists.length ? Object.fromEntries(axesOf(goal).map((axis) => [axis, on(axis)])) : undefined;
+/** What limited the search, whatever came of it. */
+function caveatsOnSearch(
+  { race, confirmation, comparison: { program } }: Findings,
+  pick: Judged | undefined,
+): Caveat[] {
+  const { ignored, doubt, dropsVariables, worker } = program.coverage;
+  const { loaded, untried } = race;
+  const shutOut = loaded.flatMap(({ candidate: { ended } }) =>
+    ended?.skip?.kind === 'preload-ignored' ? ended.skip.detail : [],
+  );
+  const noPreload = dropsVariables
+    ? `${worker?.program} is started with its environment cleared`
+    : (ignored ?? shutOut[0]);
+  const refused = loaded.filter(
+    ({ candidate, presets }) => candidate.ended && !candidate.ended.skip && presets.some(isRemedy),
+  );
+  const toBeat = pick ? confirmation.objectiveOf(pick) : 0;
+  const [passedOver] = confirmation.finalists
+    .filter((one) => confirmation.objectiveOf(one) < toBeat - MOST_MISSED_GAIN)
+    .sort((a, b) => confirmation.objectiveOf(a) - confirmation.objectiveOf(b))
+    .flatMap((one) => {
+      const verdict = confirmation.verdictOn(one);
+      return verdict.kind === 'harmful'
+        ? { name: one.entry.candidate.plugin.name, axis: verdict.axis, ratio: verdict.ratio }
+        : [];
+    });
+  const hasOptions = loaded.length + untried.length > 0;
+  const caveats: (Caveat | false | '' | undefined)[] = [
+    untried.length > 0 && { kind: 'untried', count: untried.length },
+    noPreload && { kind: hasOptions ? 'settings-only' : 'out-of-reach', detail: noPreload },
+    doubt && { kind: hasOptions ? 'partly-reached' : 'out-of-reach', detail: doubt },
+    program.hidesItsWork && { kind: 'set-time' },
+    refused.length > 0 && { kind: 'refused', names: refused.map(({ candidate }) => candidate.plugin.name) },
+    passedOver && { kind: 'passed-over', ...passedOver },
+  ];
+  return caveats.flatMap((caveat) => caveat || []);
+}
+
+/** Of the finalists that could have been picked. */
+function missedGainOf({ confirmation, race }: Findings): Recommendation['missedGain'] {
+  const harmless = confirmation.finalists.filter((one) => confirmation.verdictOn(one).kind !== 'harmful');
+  const on = (axis: Axis): number => Math.max(0, ...harmless.map((one) => mostGainOf(one, axis)));
+  return Object.fromEntries(axesOf(race.criteria.goal).map((axis) => [axis, on(axis)]));
 }
 
 export function recommend(
@@ -131,50 +152,52 @@ export function recommend(
   { complete, results }: Report,
   isOpenSearch: boolean,
 ): Recommendation {
-  const { goal, race, baseline, confirming } = findings;
-  const { reference, settings, coverage } = findings.comparison.program;
-  const finalists = confirmedFinalists(findings);
-  const memoryBytes =
-    median(confirming.valuesOf(reference, figureFor('memory', settings.server).figure)) || 1;
-  const leastGain = {
-    time: LEAST_CHANGE,
-    memory: Math.max(LEAST_CHANGE, LEAST_MEMORY_GAIN_BYTES / memoryBytes),
-  };
-  const { leader } = race;
-  const bestSoFar = leader && race.objectiveOf(leader) < -LEAST_CHANGE ? leader : undefined;
-  const pick = complete ? choose(finalists, goal, leastGain) : bestSoFar;
+  const { race, baseline, confirmation, clock } = findings;
+  const { program } = findings.comparison;
+  const { reference } = program;
+  const finalists = complete ? confirmation.finalists : [];
+  const proven = complete ? confirmation.pick : undefined;
+  const pick = complete ? proven?.entry : race.leader;
   const chosen = pick?.candidate ?? reference;
   const ratioOf = (figure: RunFigure): Ratio | undefined =>
-    (complete ? confirming : race.rounds).ratioOf(chosen, reference, figure);
+    (complete ? confirmation.rounds : race.rounds).ratioOf(chosen, reference, figure);
   const isClimbing = results.some(
     ({ allocator, program }) =>
       program?.stillClimbing && [chosen, reference].some(({ plugin }) => plugin.name === allocator),
   );
+  const unsettled = complete && !program.hidesItsWork ? unsettledIn(race, confirmation, clock) : undefined;
+  const outcome = proven ? 'change' : unsettled || finalists.length === 0 ? 'inconclusive' : 'keep';
   return {
-    goal,
+    goal: race.criteria.goal,
+    outcome,
     change: pick !== undefined,
     confirmed: complete,
     allocator: pick?.stock.name ?? reference.plugin.name,
     candidate: chosen.plugin.name,
-    environment: pick ? environmentOf(pick, findings.comparison.program) : {},
+    environment: pick ? environmentOf(pick, program) : {},
+    library: pick?.presets.includes(TRIM)
+      ? { path: chosen.beside[0] ?? '', source: trimSource() }
+      : undefined,
     debianPackage: productionOf(chosen)?.debianPackage,
     ratios: {
       wall: ratioOf('wallMs'),
       cpu: ratioOf('cpuMs'),
       peakRss: ratioOf('peakRssBytes'),
+      peakTotal: ratioOf('peakTotalBytes'),
       idleRss: ratioOf('idleRssBytes'),
       score: ratioOf('score'),
+      rate: ratioOf('rate'),
     },
-    missedGain: pick || !complete ? undefined : missedGainOf(finalists, goal),
+    missedGain: outcome === 'keep' ? missedGainOf(findings) : undefined,
+    unsettled,
     caveats: [
       ...(pick ? caveatsOn(pick, baseline) : []),
       ...(isClimbing ? [{ kind: 'climbing' } as const] : []),
-      ...(race.untried ? [{ kind: 'untried', count: race.untried } as const] : []),
-      ...(coverage.ignored ? [{ kind: 'out-of-reach', detail: coverage.ignored } as const] : []),
+      ...caveatsOnSearch(findings, proven),
     ],
-    notInstalled: PRODUCTION.filter((production) => isOpenSearch && !locate(production)).map(
-      ({ name, debianPackage }) => ({ name, debianPackage }),
-    ),
-    candidates: triedIn(findings, complete ? finalists : []),
+    notInstalled: PRODUCTION.filter(
+      (production) => isOpenSearch && !program.coverage.ignored && !locate(production),
+    ).map(({ name, debianPackage }) => ({ name, debianPackage })),
+    candidates: triedIn(findings, finalists),
   };
 }

@@ -1,44 +1,54 @@
 /** Searches allocators and their settings on a real program, and confirms the best on fresh runs. */
 import type { Outcome } from '../driver/results/outcome.ts';
+import type { ProgramRun } from '../exec/answer.ts';
 import type { Candidate } from '../exec/candidate.ts';
 import { comparePrograms, type ProgramComparison, type ProgramPlan } from '../exec/compare-programs.ts';
+import { buildParent } from '../exec/launch.ts';
 import { programOutcome } from '../exec/outcome.ts';
-import { Rounds } from '../exec/rounds.ts';
+import { buildPreloadCheck } from '../exec/preload-check.ts';
 import { DEFAULT_TIME_MS } from '../exec/until.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
 import { type OwnPresets, tunableIn } from '../plugins/settings/catalogue.ts';
 import type { Goal } from '../schema/recommendation.ts';
 import type { Report } from '../schema/report.ts';
 import { FEWEST_ROUNDS } from '../stats/ratio.ts';
-import { isPrecise, sampleUntilSettled } from '../stats/sampler.ts';
 import { InputError } from '../support/errors.ts';
-import { Random } from '../support/random.ts';
+import { awaitAll } from '../support/promises.ts';
 import { formatDuration, formatPercent } from '../support/units.ts';
-import { Clock } from './clock.ts';
-import { axesOf, figureFor } from './objective.ts';
-import { isOpenSearch, optionsOf, type Stock, stockOf } from './options.ts';
-import { type Entry, Race } from './race.ts';
+import { Clock, SEARCH_SHARE } from './clock.ts';
+import { Confirmation } from './confirm.ts';
+import { axesOf, criteriaFor } from './objective.ts';
+import { canExposeMalloc, type Entry, isOpenSearch, isRemedy, ownTunable, searchSpace } from './options.ts';
+import { Race } from './race.ts';
 import { type Findings, recommend } from './recommend.ts';
 
 export interface TunePlan extends ProgramPlan {
   readonly goal?: Goal;
   readonly timeMs?: number;
+  /** When the budget began, as `performance.now()` has it. By default, now. */
+  readonly startMs?: number;
   readonly presets?: OwnPresets;
 }
 
 export const DEFAULT_GOAL: Goal = 'balanced';
-const CONFIRMING = { share: 0.42, mostFinalists: 3, mostRounds: 40, precision: 0.01 };
 const MOST_TIMES_USUAL = 6;
 /** For a search of two candidates, and the fewest rounds of one finalist. */
 const FEWEST_RUNS = 3 + 2 * FEWEST_ROUNDS;
+/** With room for fewer runs than this, the first one counts in the search, though it is a little slow. */
+const SCARCE_RUNS = 40;
 
-class Tuning implements Findings {
-  readonly comparison: ProgramComparison;
-  readonly goal: Goal;
-  readonly race: Race;
-  readonly confirming: Rounds;
-  finalists: readonly Entry[] = [];
-  baseline: Stock;
+const SET_TIME =
+  "the load runs for a set time, and prints no rate that heapbench knows, so a slower server would look no worse. Add --score with a pattern for the work done, such as --score '([\\d.]+) req/s', or give the load a fixed amount of work.";
+
+const tooShort = (run: string, runMs: number): InputError =>
+  new InputError(
+    `one run takes ${run}, so tune needs --time ${Math.ceil((FEWEST_RUNS * runMs) / 1000) + 1} or more. Or give it less to do.`,
+  );
+
+class Tuning {
+  findings: Findings;
+  private readonly comparison: ProgramComparison;
+  private readonly goal: Goal;
   private readonly plan: TunePlan;
   private readonly clock: Clock;
 
@@ -47,99 +57,117 @@ class Tuning implements Findings {
     this.plan = plan;
     this.clock = clock;
     this.goal = plan.goal ?? DEFAULT_GOAL;
-    this.race = new Race(comparison, this.goal, clock);
-    this.confirming = new Rounds(comparison.program, new Random(comparison.session.seed, 'confirmation'));
-    this.baseline = stockOf(comparison.program.reference, true, undefined);
+    // There is a report even if the first run is interrupted.
+    this.findings = this.prepare([]);
   }
 
   async run(): Promise<void> {
-    const { clock, race, plan, goal } = this;
-    const { program, candidates, record } = this.comparison;
+    const { clock, comparison } = this;
+    const { program, candidates, record } = comparison;
     record({ outcomes: () => candidates.map((candidate) => this.outcomeOf(candidate)) });
-    const options = optionsOf(await this.warmUp(), goal, plan.presets ?? {});
-    const leastMs = 2 * FEWEST_ROUNDS * clock.runMs;
-    const endMs = clock.budgetMs - Math.max(leastMs, CONFIRMING.share * clock.leftMs);
-    await race.run(options, endMs, (candidate) => this.onRun('searching', candidate));
+    const first = await this.warmUp();
+    this.findings = this.prepare(await this.rivals());
+    const { race, confirmation } = this.findings;
+    if (clock.leftMs < SCARCE_RUNS * clock.runMs) race.rounds.adopt(program.reference, first);
 
-    // Fewer finalists with enough rounds are better than more with too few.
-    const affordable =
-      Math.floor(clock.leftMs / clock.runMs / (goal === 'memory' ? FEWEST_ROUNDS : 3 * FEWEST_ROUNDS)) - 1;
-    this.finalists = race.finalists(Math.max(1, Math.min(CONFIRMING.mostFinalists, affordable)));
-    const running = (): Candidate[] =>
-      this.finalists.map(({ candidate }) => candidate).filter((one) => race.isSound(one));
-    await sampleUntilSettled({
-      questions: running,
-      // Finalists are compared with each other round by round, so they stop together.
-      isSettled: () => running().every((one) => this.isPrecise(one)),
-      take: (due) => this.confirming.take(program.reference, due, (one) => this.onRun('confirming', one)),
-      limits: { fewest: FEWEST_ROUNDS, most: CONFIRMING.mostRounds, timeMs: clock.leftMs },
+    const leastMs = (2 * FEWEST_ROUNDS + 0.2) * clock.runMs;
+    const canConfirm = clock.leftMs >= leastMs + clock.runMs;
+    const keptMs = canConfirm ? Math.max(leastMs, (1 - SEARCH_SHARE) * clock.leftMs) : 0;
+    await this.within(clock.leftMs, async () => {
+      await race.run(clock.endMs - keptMs, (candidate) => this.onRun('searching', candidate));
+      if (!this.plan.server && race.leader) await program.checkTiming();
+      if (!program.hidesItsWork) await confirmation.run((candidate) => this.onRun('confirming', candidate));
     });
-    await program.confirmOutput(candidates);
   }
 
-  /** Learns what the program has and which allocators it takes, and gives those. */
-  private async warmUp(): Promise<Stock[]> {
-    const { clock, plan } = this;
-    const { program, candidates, add } = this.comparison;
-    const { reference } = program;
-    const tell = ({ plugin }: Candidate): void => this.tell(`warm-up: ${plugin.name}`);
-    const beforeMs = clock.elapsedMs;
-    await program.checkReference(tell);
-    const runMs = clock.elapsedMs - beforeMs + (plan.server?.idleMs ?? 0);
-    clock.expect(runMs * (program.isSliced ? 3 : 1));
-    const neededMs = FEWEST_RUNS * runMs + candidates.length * (runMs - (plan.server?.idleMs ?? 0));
-    if (neededMs > 2 * clock.budgetMs)
-      throw new InputError(
-        `one run takes ${formatDuration(runMs)}, so tune needs --time ${Math.ceil(neededMs / 1000)} or more. Or give it less to do.`,
-      );
+  private prepare(rivals: readonly Candidate[]): Findings {
+    const { comparison, goal, plan, clock } = this;
+    const { program } = comparison;
+    const { coverage, usual, reference } = program;
+    const clues = { goal, usual, worker: coverage.worker, idleMs: plan.server?.idleMs };
+    const { baseline, options } = searchSpace([reference, ...rivals], coverage, plan.presets ?? {}, clues);
+    const race = new Race(comparison, criteriaFor(goal, program), options, clock);
+    return { comparison, baseline, race, clock, confirmation: new Confirmation(comparison, race, clock) };
+  }
 
-    const { linked, ignored } = program.coverage;
-    this.baseline = stockOf(reference, true, linked);
-    const own = tunableIn(linked);
+  /** Gives nothing if the time ran out, which ends the run that was under way. */
+  private async within<T>(ms: number, work: () => Promise<T>): Promise<T | undefined> {
+    const { program } = this.comparison;
+    const deadline = new AbortController();
+    const timer = setTimeout(() => deadline.abort(), ms);
+    program.deadline = deadline.signal;
+    try {
+      return await work();
+    } catch (error) {
+      if (!deadline.signal.aborted || this.plan.signal?.aborted) throw error;
+      return undefined;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Learns what the program has, and whether the budget and the load will do. */
+  private async warmUp(): Promise<ProgramRun> {
+    const { clock, plan } = this;
+    const { program } = this.comparison;
+    this.tell(`warm-up: ${program.reference.plugin.name}`);
+    // A first build is no part of what a run costs.
+    await awaitAll([buildParent(), ...[true, false].map((counting) => buildPreloadCheck({ counting }))]);
+    const beforeMs = clock.elapsedMs;
+    const allowedMs = Math.max(clock.leftMs, clock.budgetMs / 2);
+    const first = await this.within(allowedMs, () => program.run(program.reference));
+    const runMs = clock.elapsedMs - beforeMs;
+    if (!first) throw tooShort(`over ${formatDuration(allowedMs)}`, runMs);
+    if (FEWEST_RUNS * runMs > 2 * clock.budgetMs) throw tooShort(formatDuration(runMs), runMs);
+    clock.expect(runMs * (program.isSliced ? 3 : 1));
+    if (plan.server) await this.within(clock.leftMs, () => program.checkTiming());
+    if (program.hidesItsWork) throw new InputError(SET_TIME);
+    return first;
+  }
+
+  /** The allocators that can take the place of the program's own. */
+  private async rivals(): Promise<Candidate[]> {
+    const { plan } = this;
+    const { program, candidates, add } = this.comparison;
+    const { coverage, reference } = program;
     const isRepeat = ({ plugin }: Candidate): boolean =>
       Object.keys(plugin.environment).length === 0 &&
       (plugin.origin === 'installed' || plugin.origin === 'system') &&
-      own === tunableIn(plugin.load.library);
-    if (linked && isOpenSearch(plan.plugins) && !plan.plugins.some(({ load }) => load.ahead))
+      ownTunable(coverage) === tunableIn(plugin.load.library);
+    if (coverage.linked && isOpenSearch(plan.plugins) && !plan.plugins.some(({ load }) => load.ahead))
       await add(await resolvePlugin('glibc'));
-    const others = candidates.filter((one) => one !== reference && !isRepeat(one));
-    await program.checkOthers(others, tell);
-    const taken = others.filter(({ ended }) => !ended).map((candidate) => stockOf(candidate, false, linked));
-    return ignored ? [] : [this.baseline, ...taken];
+    const others = candidates.filter((one) => one !== reference);
+    await program.admit(others);
+    // A runtime may have a remedy that hands its blocks to malloc after all.
+    const isFutile = ({ preload }: Candidate): boolean =>
+      preload.libraries.length > 0 && Boolean(coverage.managesOwnMemory) && !canExposeMalloc(coverage);
+    return others.filter((one) => !one.ended && !isRepeat(one) && !isFutile(one));
   }
 
-  private isPrecise(candidate: Candidate): boolean {
-    const { program } = this.comparison;
-    return axesOf(this.goal).every((axis) => {
-      const { figure } = figureFor(axis, program.settings.server);
-      return isPrecise(
-        this.confirming.pairedRatios(candidate, program.reference, figure),
-        CONFIRMING.precision,
-      );
-    });
-  }
-
-  /** The report has the confirming runs, or after Ctrl-C the leader's, and every candidate that went wrong. */
+  /** The report has the confirming runs, or without any the leader's, and every candidate that went wrong. */
   private outcomeOf(candidate: Candidate): Outcome | undefined {
     const { program } = this.comparison;
-    const evidence = { program, base: program.reference };
-    const isCutShort =
-      this.plan.signal?.aborted && [program.reference, this.race.leader?.candidate].includes(candidate);
-    if (this.plan.signal?.aborted && !isCutShort && this.race.isSound(candidate)) return undefined;
-    const rounds = this.race.isSound(candidate) && !isCutShort ? this.confirming : this.race.rounds;
-    return programOutcome(candidate, { ...evidence, rounds });
+    const { race, confirmation } = this.findings;
+    const isSound = race.isSound(candidate);
+    const entry = race.loaded.find((one) => one.candidate === candidate);
+    // A runtime of another version may refuse a remedy, which is no allocator's failure.
+    if (candidate.ended && entry?.presets.some(isRemedy)) return undefined;
+    const isCutShort = this.plan.signal?.aborted || confirmation.finalists.length === 0;
+    if (isCutShort && isSound && ![program.reference, race.leader?.candidate].includes(candidate))
+      return undefined;
+    const rounds = isSound && !isCutShort ? confirmation.rounds : race.rounds;
+    return programOutcome(candidate, { program, base: program.reference, rounds });
   }
 
   private onRun(stage: string, { plugin }: Candidate): void {
-    const { leader } = this.race;
+    const { leader } = this.findings.race;
     this.clock.countRun();
     this.tell(leader ? `${stage}; leader: ${this.describe(leader)}` : `${stage}: ${plugin.name}`);
   }
 
   private describe(leader: Entry): string {
-    if (this.race.objectiveOf(leader) >= 0) return 'no change';
-    const costs = this.race.costsOf(leader);
-    const changes = axesOf(this.goal).map((axis) => `${formatPercent(Math.expm1(costs[axis]))} ${axis}`);
+    const costs = this.findings.race.costsOf(leader);
+    const changes = axesOf(this.goal).map((axis) => `${formatPercent(costs[axis] - 1)} ${axis}`);
     return [leader.candidate.plugin.name, ...changes].join(', ');
   }
 
@@ -149,7 +177,7 @@ class Tuning implements Findings {
 }
 
 export async function tunePlan(plan: TunePlan): Promise<Report> {
-  const clock = new Clock(plan.timeMs ?? DEFAULT_TIME_MS);
+  const clock = new Clock(plan.timeMs ?? DEFAULT_TIME_MS, plan.startMs);
   let tuning: Tuning | undefined;
   const report = await comparePrograms(
     { ...plan, keepsPreload: true, mostTimesUsual: MOST_TIMES_USUAL },
@@ -159,7 +187,7 @@ export async function tunePlan(plan: TunePlan): Promise<Report> {
     },
   );
   if (!tuning) return report;
-  const recommendation = recommend(tuning, report, isOpenSearch(plan.plugins));
+  const recommendation = recommend(tuning.findings, report, isOpenSearch(plan.plugins));
   const { candidates, candidate: pick } = recommendation;
   const named = new Set([
     pick,

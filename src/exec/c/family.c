@@ -1,8 +1,10 @@
 #include "family.h"
 
+#include <dirent.h>
 #include <glob.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -10,6 +12,9 @@
 
 #define STOP_POLL_US 50
 #define MOST_STOP_POLLS 4000
+#ifndef CHILDREN_FILE
+#define CHILDREN_FILE "children"
+#endif
 
 orphans_t family_orphans;
 
@@ -60,10 +65,38 @@ bool family_lives(void) {
     return waitid(P_ALL, 0, &(siginfo_t){0}, WEXITED | WNOHANG | WNOWAIT) == 0;
 }
 
+/* From /proc/PID/stat. Says whether the process is still there. */
+static bool read_status(pid_t process, char *state, pid_t *parent) {
+    char path[64], line[128] = "";
+    snprintf(path, sizeof path, "/proc/%d/stat", process);
+    FILE *stat = fopen(path, "re");
+    if (!stat) return false;
+    const char *name_end = fread(line, 1, sizeof line - 1, stat) ? strrchr(line, ')') : NULL;
+    fclose(stat);
+    return name_end && sscanf(name_end, ") %c %d", state, parent) == 2;
+}
+
+/* For a kernel that keeps no lists of children, where every process must be asked for its parent. */
+static long largest_of_children_by_search(pid_t parent, long (*visit)(pid_t)) {
+    DIR *all = opendir("/proc");
+    if (!all) return 0;
+    long largest = 0;
+    for (struct dirent *entry; (entry = readdir(all));) {
+        pid_t process = atoi(entry->d_name), its_parent;
+        if (!process || !read_status(process, &(char){0}, &its_parent) || its_parent != parent) continue;
+        long result = visit(process);
+        if (result > largest) largest = result;
+    }
+    closedir(all);
+    return largest;
+}
+
 /* Calls `visit` for each child of `parent`, and gives the largest result, or 0. */
 static long largest_of_children(pid_t parent, long (*visit)(pid_t)) {
+    if (access("/proc/thread-self/" CHILDREN_FILE, R_OK) != 0)
+        return largest_of_children_by_search(parent, visit);
     char pattern[64];
-    snprintf(pattern, sizeof pattern, "/proc/%d/task/*/children", parent);
+    snprintf(pattern, sizeof pattern, "/proc/%d/task/*/" CHILDREN_FILE, parent);
     glob_t lists;
     if (glob(pattern, GLOB_NOSORT, NULL, &lists) != 0) return 0;
     long largest = 0;
@@ -97,13 +130,9 @@ void family_signal(int signal) {
 }
 
 static long branch_is_running(pid_t process) {
-    char path[64], line[128] = "";
-    snprintf(path, sizeof path, "/proc/%d/stat", process);
-    FILE *stat = fopen(path, "re");
-    if (!stat) return false;
-    const char *name_end = fgets(line, sizeof line, stat) ? strrchr(line, ')') : NULL;
-    fclose(stat);
-    return (name_end && name_end[2] == 'R') || largest_of_children(process, branch_is_running);
+    char state;
+    if (!read_status(process, &state, &(pid_t){0})) return false;
+    return state == 'R' || largest_of_children(process, branch_is_running);
 }
 
 void family_stop(void) {

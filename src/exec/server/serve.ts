@@ -3,16 +3,20 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { usableMemoryBytes } from '../../driver/limits/memory.ts';
 import { descendantsOf } from '../../runner/proc.ts';
 import { formatDuration } from '../../support/units.ts';
-import type { ProgramRun, RunFailure } from '../answer.ts';
+import type { ProgramRun, RunFailure, RunFigures } from '../answer.ts';
 import { type Launched, launch, type ProgramLaunch, startProgram } from '../launch.ts';
 import { Activity } from './activity.ts';
 import { Footprint } from './footprint.ts';
-import { type ServerSettings, scoreIn } from './settings.ts';
+import { rateIn } from './rates.ts';
+import { scoreIn } from './score.ts';
+import type { ServerSettings } from './settings.ts';
 
 export interface Serving extends ServerSettings {
   readonly readyMs?: number;
   /** How long it has to end after SIGTERM. */
   readonly graceMs?: number;
+  /** What an earlier run's score was in, and whether it had a rate. This one's must compare with them. */
+  readonly usual?: ProgramRun;
   readonly onStart?: (pid: number) => void;
 }
 
@@ -38,6 +42,7 @@ class Life {
   /** Follows "exited" in a message. */
   stage = 'before it was ready';
   footprint: Footprint | undefined;
+  scoreUnit: string | undefined;
   private readonly server: Launched;
   private readonly what: ProgramLaunch;
   private readonly settings: Serving;
@@ -53,27 +58,37 @@ class Life {
     this.settings = settings;
   }
 
-  async measure(): Promise<{ wallMs: number; score?: number; idleRssBytes?: number }> {
-    const { load, idleMs, score: pattern, onStart } = this.settings;
+  async measure(): Promise<Pick<RunFigures, 'wallMs' | 'score' | 'rate' | 'idleRssBytes'>> {
+    const { load, idleMs, score: pattern, onStart, usual } = this.settings;
     await this.untilReady();
     onStart?.(descendantsOf(this.ancestor)[0] ?? 0);
     this.stage = 'under the load';
     this.footprint = new Footprint(this.ancestor);
-    const { figures, failure, printed } = await this.shell(load, this.what.limits.stallMs);
+    const lookAway = this.what.onlooker?.(this.ancestor);
+    const { figures, failure, printed } = await this.shell(load, this.what.limits.stallMs).finally(lookAway);
     this.footprint.endLoad();
     if (failure) {
       await sleep(DYING_MS, undefined, { signal: this.signal }).catch(() => {});
       const status = failure.status === 'timeout' ? 'timeout' : 'fail';
       throw new Setback('load-failed', `ran, but the load ${failure.message}`, { printed, status });
     }
-    const score = pattern && scoreIn(printed, pattern);
+    const score = pattern && scoreIn(printed, pattern, usual?.scoreUnit);
     if (pattern && !score)
       throw new Setback('no-score', `ran, but --score found no number above 0 in what the load printed`, {
         printed,
       });
+    this.scoreUnit = score?.unit;
+    const rate = usual && !usual.figures.rate ? undefined : rateIn(printed);
+    if (usual?.figures.rate && !rate)
+      throw new Setback('no-score', 'ran, but the load reported no successful requests', { printed });
     this.stage = 'after the load';
     await sleep(idleMs ?? 0, undefined, { signal: this.signal });
-    return { wallMs: figures.wallMs, score, idleRssBytes: idleMs ? this.footprint.read() : undefined };
+    return {
+      wallMs: figures.wallMs,
+      score: score?.value,
+      rate,
+      idleRssBytes: idleMs ? this.footprint.read() : undefined,
+    };
   }
 
   private get ancestor(): number {
@@ -166,17 +181,20 @@ export async function serve(what: ProgramLaunch, settings: Serving): Promise<Pro
   if ('error' in found) throw found.error;
   // A daemon and its workers are all the server, whoever waited for them.
   const { figures, orphans } = run;
+  const peakBytes = life.footprint?.peakBytes ?? 0;
   return {
     ...run,
     figures: {
       ...found,
       cpuMs: figures.cpuMs + (orphans?.cpuMs ?? 0),
       pageFaults: figures.pageFaults + (orphans?.pageFaults ?? 0),
-      peakRssBytes: life.footprint?.peakBytes ?? 0,
+      peakRssBytes: peakBytes,
+      peakTotalBytes: peakBytes,
     },
     orphans: undefined,
     timeline,
     ignoredSigterm,
+    scoreUnit: life.scoreUnit,
     failure: ignoredSigterm ? undefined : crashOnStopping(run),
   };
 }

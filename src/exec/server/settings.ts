@@ -7,7 +7,7 @@ export interface ServerSettings {
   readonly ready?: string;
   /** Silence after the load. */
   readonly idleMs?: number;
-  /** Finds a number in the load's output, to rank by in place of its time. */
+  /** Finds a number in the load's output, to rank by in place of its rate or its time. */
   readonly score?: RegExp;
   readonly lowerIsBetter?: boolean;
 }
@@ -26,15 +26,4 @@ export function serverWords({ load, ready, idleMs, score, lowerIsBetter }: Serve
 export function requireWholeRuns(server: ServerSettings | undefined, sliced: boolean | undefined): void {
   if (server && sliced)
     throw new InputError("--sliced can't go with --load: two copies of a server would want the same address");
-}
-
-const NUMBER = /\d[\d,]*(?:\.\d+)?(?:e[+-]?\d+)?|\.\d+/i;
-
-/** From the last match, since tools print their progress before their result: its first group, or else all of it. */
-export function scoreIn(output: string, pattern: RegExp): number | undefined {
-  const match = [
-    ...output.matchAll(new RegExp(pattern.source, `${pattern.flags.replace(/[gm]/g, '')}gm`)),
-  ].at(-1);
-  const score = Number(NUMBER.exec(match?.[1] ?? match?.[0] ?? '')?.[0].replaceAll(',', ''));
-  return score > 0 && Number.isFinite(score) ? score : undefined;
 }

@@ -1,5 +1,6 @@
 /** Environment variables as the settings that they hold. */
 import { TUNABLES, type Variables } from './catalogue.ts';
+import { OPTION_LISTS } from './runtimes.ts';
 
 export interface Setting {
   readonly variable: string;
@@ -10,7 +11,10 @@ export interface Setting {
   readonly text: string;
 }
 
-const listIn = (variable: string) => TUNABLES.find(({ list }) => list?.variable === variable)?.list;
+const listIn = (variable: string) =>
+  OPTION_LISTS.includes(variable)
+    ? { between: ' ', equals: '=' }
+    : TUNABLES.find(({ list }) => list?.variable === variable)?.list;
 
 export function settingsIn(variables: Variables): Setting[] {
   return Object.entries(variables).flatMap(([variable, content]) => {

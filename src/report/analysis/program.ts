@@ -1,14 +1,17 @@
-/** The order of allocators under a real program, where less is better in every figure but a score. */
+/** The order of allocators under a real program, where less is better in every figure but a score or a rate. */
 
 import type { Ratio } from '../../schema/metrics.ts';
 import { EXEC_SUITE, type ProgramMetrics } from '../../schema/program.ts';
 import type { Report, Result } from '../../schema/report.ts';
-import { differ, marginOf, summarizeRatios } from '../../stats/ratio.ts';
+import { type Closeness, closenessOf, marginOf, summarizeRatios } from '../../stats/ratio.ts';
 import { type CaseResults, referenceOf, resultFor, resultsByCase } from '../analysis.ts';
 
 export const COSTS = ['wallMs', 'cpuMs', 'peakRssBytes', 'pageFaults'] as const;
 export const SERVER_COSTS = ['idleRssBytes', 'score'] as const;
-export type Cost = (typeof COSTS | typeof SERVER_COSTS)[number];
+/** Columns that CSV has after all the rest, so that those keep their places. */
+export const LATER_COSTS = ['peakTotalBytes', 'rate'] as const;
+export const ALL_COSTS = [...COSTS, ...SERVER_COSTS, ...LATER_COSTS] as const;
+export type Cost = (typeof ALL_COSTS)[number];
 
 export type ProgramResult = Result & { readonly program: ProgramMetrics };
 
@@ -30,17 +33,40 @@ export function pairedRatioOf(program: ProgramMetrics, cost: Cost): Ratio | unde
     wallMs: program.wallRatio,
     cpuMs: program.cpuRatio,
     score: program.scoreRatio,
+    rate: program.rateRatio,
   };
   return ratios[cost];
 }
 
-/** Those that were measured. */
-export const costsOf = ({ finished }: RankedProgram): Cost[] =>
-  [...COSTS, ...SERVER_COSTS].filter((cost) => finished.some(({ program }) => program[cost]));
+/** Under this, the other processes are a shell or the like. */
+const NOTABLE_COMPANY = 1.05;
+
+/** Whether the memory of all its processes is notably more than that of the largest, under any allocator. */
+export const hasSeveralProcesses = (results: readonly Result[]): boolean =>
+  results.some(
+    ({ program }) =>
+      (program?.peakTotalBytes?.median ?? 0) > NOTABLE_COMPANY * (program?.peakRssBytes.median ?? 0),
+  );
+
+/** Those that were measured, and say something. Of the two peaks, that is the one for the whole program. */
+export function costsOf({ finished }: RankedProgram): Cost[] {
+  const isSetTime = finished.some(({ program }) => program.setTime);
+  const left: Cost[] = [hasSeveralProcesses(finished) ? 'peakRssBytes' : 'peakTotalBytes'];
+  if (isSetTime || speedCostOf(finished) === 'rate') left.push('wallMs');
+  // A server that does less work in the set time also takes less CPU time over it.
+  if (isSetTime) left.push('cpuMs', 'pageFaults');
+  const speedFirst = new Set([speedCostOf(finished), ...ALL_COSTS]);
+  return [...speedFirst].filter(
+    (cost) => !left.includes(cost) && finished.some(({ program }) => program[cost]),
+  );
+}
 
 /** What stands for a program's speed. */
-export const speedCostOf = (results: readonly ProgramResult[]): Cost =>
-  results[0]?.program.score ? 'score' : 'wallMs';
+export const speedCostOf = ([first]: readonly ProgramResult[]): Cost =>
+  first?.program.score ? 'score' : first?.program.rate ? 'rate' : 'wallMs';
+
+export const isMoreBetter = ({ betterScore }: ProgramMetrics, cost: Cost): boolean =>
+  cost === 'rate' || (cost === 'score' && betterScore === 'higher');
 
 /** Sliced pairs ran at different moments, so only their ratios compare. Those scale the reference's time. */
 export function estimatedFigure({ program }: ProgramResult, cost: Cost, { reference }: RankedProgram): Ratio {
@@ -59,16 +85,18 @@ export const estimateOf = ({ program }: ProgramResult, cost: Cost): Ratio =>
   pairedRatioOf(program, cost) ??
   summarizeRatios(program[cost]?.rounds ?? []) ?? { median: program[cost]?.median ?? 0 };
 
-export function costsTie(a: ProgramResult, b: ProgramResult, cost: Cost): boolean {
+export function closenessIn(a: ProgramResult, b: ProgramResult, cost: Cost): Closeness {
   const [first, second] = [estimateOf(a, cost), estimateOf(b, cost)];
-  return !differ(first, second) || Math.abs(Math.log(first.median / second.median)) < LEAST_LEAD;
+  const closeness = closenessOf(first, second);
+  return closeness === 'apart' && Math.abs(Math.log(first.median / second.median)) < LEAST_LEAD
+    ? 'tied'
+    : closeness;
 }
 
 const byCost = (results: readonly ProgramResult[], cost: Cost): ProgramResult[] =>
   results.toSorted(
     (a, b) =>
-      (estimateOf(a, cost).median - estimateOf(b, cost).median) *
-      (cost === 'score' && a.program.betterScore === 'higher' ? -1 : 1),
+      (estimateOf(a, cost).median - estimateOf(b, cost).median) * (isMoreBetter(a.program, cost) ? -1 : 1),
   );
 
 export function rankPrograms(report: Report): RankedProgram[] {
@@ -84,11 +112,11 @@ export function rankPrograms(report: Report): RankedProgram[] {
   });
 }
 
-/** The cheapest, then those tied with it. A lead needs a rival, and enough rounds. */
+/** The cheapest, then those that are not shown to be behind it. A lead needs a rival, and enough rounds. */
 export function cheapest({ finished }: RankedProgram, cost: Cost): ProgramResult[] {
   const [best, ...rest] = byCost(finished, cost);
   if (!best || rest.length === 0 || finished.some((one) => !estimateOf(one, cost).interval)) return [];
-  return [best, ...rest.filter((other) => costsTie(other, best, cost))];
+  return [best, ...rest.filter((other) => closenessIn(other, best, cost) !== 'apart')];
 }
 
 /** A tie between ratios that are less certain than this may hide a difference worth having. */

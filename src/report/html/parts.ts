@@ -14,7 +14,7 @@ import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections, unchangedSections } from '../sections/gate.ts';
 import { leadBlocks } from '../sections/leads.ts';
 import { everyProblemSections, failureSections, remarkSections } from '../sections/problems.ts';
-import { COST_NAMES, programLeads, programTable } from '../sections/program.ts';
+import { COST_NAMES, hasFinalists, programLeads, programTable } from '../sections/program.ts';
 import { candidateSections, recommendationSections } from '../sections/recommendation.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
@@ -109,7 +109,7 @@ function programParts(report: Report, data: PageData): PagePart[] {
       return chart(
         `${cost}-${index}`,
         title,
-        `The median, with its confidence interval.${cost === 'score' ? '' : ' Less is better.'}`,
+        `The median, with its confidence interval.${cost === 'score' || cost === 'rate' ? '' : ' Less is better.'}`,
       );
     });
     const body = [
@@ -121,7 +121,7 @@ function programParts(report: Report, data: PageData): PagePart[] {
     return {
       id: `program-${index}`,
       name: ranked.entry.case,
-      heading: report.recommendation?.confirmed ? 'The finalists, on fresh runs' : undefined,
+      heading: hasFinalists(report) ? 'The finalists, on fresh runs' : undefined,
       body,
     };
   });

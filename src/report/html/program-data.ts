@@ -1,6 +1,7 @@
 /** What the page draws of a real program. */
 import type { Report } from '../../schema/report.ts';
 import { costsOf, estimatedFigure, rankPrograms } from '../analysis/program.ts';
+import { memoryNameIn } from '../sections/recommendation.ts';
 import { indexOf } from './colours.ts';
 import type { PageData } from './page/model.ts';
 
@@ -11,6 +12,8 @@ const COST_UNITS = {
   idleRssBytes: 'bytes',
   pageFaults: 'count',
   score: 'count',
+  peakTotalBytes: 'bytes',
+  rate: 'count',
 } as const;
 
 export function costData(report: Report): PageData['costs'] {
@@ -46,7 +49,7 @@ export function searchData(report: Report): PageData['search'] {
   const { recommendation } = report;
   if (!recommendation || recommendation.candidates.length < 2) return undefined;
   return {
-    memoryName: recommendation.ratios.idleRss ? 'idle RSS' : 'peak RSS',
+    memoryName: memoryNameIn(report),
     points: recommendation.candidates.map(({ name, allocator, time, memory, finalist, onFront }) => ({
       name,
       allocator: indexOf(report, finalist ? name : allocator),

@@ -6,14 +6,17 @@ import { present, type Section } from '../document.ts';
 import { gateHeadline } from './gate.ts';
 import { someOf } from './phrases.ts';
 import { countFailures } from './problems.ts';
-import { adviceOf } from './recommendation.ts';
+import { adviceOf, isConclusive } from './recommendation.ts';
 
 /** The whole report in a line. */
 export function headlineOf(report: Report, strict = false): Pick<Section, 'title' | 'tone'> {
   const { gate, complete, allocators, cases, recommendation } = report;
   if (gate) return gateHeadline(gate, complete);
   if (recommendation)
-    return { title: `${cases[0]?.case}: ${adviceOf(recommendation)}`, tone: complete ? 'good' : 'warn' };
+    return {
+      title: `${cases[0]?.case}: ${adviceOf(recommendation)}`,
+      tone: isConclusive(recommendation) ? 'good' : 'warn',
+    };
   const failures = failuresOf(report, strict);
   const [only] = allocators;
   const who =

@@ -1,10 +1,12 @@
 /** What `tune` advises. */
+
+import { assignmentsOf } from '../../plugins/choice.ts';
 import type { Ratio } from '../../schema/metrics.ts';
 import type { Caveat, Recommendation } from '../../schema/recommendation.ts';
 import type { Report } from '../../schema/report.ts';
-import { shellQuote } from '../../support/text.ts';
+import { shellCommand, shellQuote } from '../../support/text.ts';
 import { formatPercent, formatRatio, plural } from '../../support/units.ts';
-import type { Cost } from '../analysis/program.ts';
+import { type Cost, hasSeveralProcesses } from '../analysis/program.ts';
 import {
   type Fact,
   figures,
@@ -17,19 +19,39 @@ import {
   words,
 } from '../document.ts';
 import { deployBlocks } from './deploy.ts';
+import { withOwnLibrary } from './own-library.ts';
+import { someOf } from './phrases.ts';
 import { COST_NAMES } from './program.ts';
 
 const COST_OF: Record<keyof Recommendation['ratios'], Cost> = {
   score: 'score',
+  rate: 'rate',
   wall: 'wallMs',
   cpu: 'cpuMs',
   peakRss: 'peakRssBytes',
+  peakTotal: 'peakTotalBytes',
   idleRss: 'idleRssBytes',
 };
 
-export function adviceOf({ change, confirmed, candidate }: Recommendation): string {
+export const isConclusive = ({ confirmed, outcome }: Recommendation): boolean =>
+  confirmed && outcome !== 'inconclusive';
+
+export const memoryNameIn = ({ recommendation, results }: Report): string =>
+  COST_NAMES[
+    results.some(({ program }) => program?.idleRssBytes) || recommendation?.ratios.idleRss
+      ? 'idleRssBytes'
+      : hasSeveralProcesses(results)
+        ? 'peakTotalBytes'
+        : 'peakRssBytes'
+  ].name;
+
+export function adviceOf({ change, confirmed, candidate, outcome, unsettled }: Recommendation): string {
   if (!confirmed)
     return change ? `Unconfirmed: ${candidate} was ahead` : 'Unconfirmed: nothing was ahead of what you have';
+  if (outcome === 'inconclusive')
+    return unsettled
+      ? `Inconclusive: --time ${unsettled.seconds} should settle it`
+      : 'Inconclusive: no advice can be given';
   return change ? `Use ${candidate}` : 'Keep what you have';
 }
 
@@ -44,9 +66,10 @@ function changesOf(
   { results }: Report,
 ): Fact[] {
   const before = results.find(({ allocator }) => allocator === baseline?.name)?.program;
+  const otherPeak = hasSeveralProcesses(results) ? 'peakRssBytes' : 'peakTotalBytes';
   return Object.entries(COST_OF).flatMap(([key, cost]) => {
     const ratio = ratios[key as keyof typeof ratios];
-    if (!ratio) return [];
+    if (!ratio || cost === otherPeak || (cost === 'wallMs' && ratios.rate)) return [];
     const { name, format } = COST_NAMES[cost];
     const from = confirmed ? before?.[cost]?.median : undefined;
     const isUnclear = ratio.interval && ratio.interval.low <= 1 && ratio.interval.high >= 1;
@@ -60,7 +83,7 @@ function changesOf(
   });
 }
 
-function describeCaveat(caveat: Caveat, { environment }: Report): string {
+function describeCaveat(caveat: Caveat, { environment, recommendation }: Report): string | undefined {
   switch (caveat.kind) {
     case 'hardening':
       return `It gives up ${caveat.baseline}'s checks against misuse, such as a double free: heapbench run -s security compares them.`;
@@ -75,16 +98,53 @@ function describeCaveat(caveat: Caveat, { environment }: Report): string {
     case 'climbing':
       return 'Memory was still climbing when the load ended, so this test understates it. Try a longer load.';
     case 'untried':
-      return `There was no time for ${plural(caveat.count, 'candidate')}; a longer --time would try them.`;
+      return recommendation?.unsettled
+        ? undefined
+        : `There was no time for ${plural(caveat.count, 'candidate')}; a longer --time would try them.`;
     case 'out-of-reach':
       return `Nothing could be tried: ${caveat.detail}.`;
+    case 'settings-only':
+      return `Other allocators could not be tried: ${caveat.detail}.`;
+    case 'partly-reached':
+      return `An allocator can change only so much here: ${caveat.detail}.`;
+    case 'side-effect':
+      return caveat.detail;
+    case 'set-time':
+      return 'The program runs for a set time, so a slower one would look no worse. Give it a fixed amount of work.';
+    case 'refused':
+      return `The program did not run properly under ${someOf(caveat.names, 3)}, as happens if its runtime lacks a setting.`;
+    case 'passed-over':
+      return `${caveat.name} gains more, but was passed over: its ${caveat.axis} is ${changeBy(caveat.ratio)}.`;
   }
+}
+
+/** What is untried or unproven. */
+function doubtsOf({ unsettled, candidates, outcome }: Recommendation): string[] {
+  if (!unsettled) return [];
+  const { untried, unproven, seconds } = unsettled;
+  const doubts = unproven.slice(0, 2).map(({ name, doubt, axis }) => {
+    const { time = 1, memory = 1, runs = 0, environment } = candidates.find((one) => one.name === name) ?? {};
+    const seen = `${name} showed ${changeBy(time)} in time and ${changeBy(memory)} in memory over ${plural(runs, 'run')}`;
+    const open =
+      doubt === 'loss'
+        ? `Its gain is proven, but a loss in ${axis} is not ruled out`
+        : 'A gain is neither proven nor ruled out';
+    return `${seen}. ${open}. It sets ${shellCommand(assignmentsOf(environment))}`;
+  });
+  return present(
+    ...doubts,
+    untried.length &&
+      `There was no time to try ${plural(untried.length, 'candidate')}: ${someOf(untried, 3)}.`,
+    outcome === 'change' && `--time ${seconds} should show whether there is a better choice.`,
+  );
 }
 
 function whyKeep({ goal, missedGain, candidates }: Recommendation): string | undefined {
   if (!missedGain) return undefined;
   const aim =
-    goal === 'balanced' ? 'a gain in time or memory with no loss in the other' : `a gain in ${goal}`;
+    goal === 'balanced'
+      ? 'a gain in time or memory with at most a 5% loss in the other'
+      : `a gain in ${goal}`;
   const allowed = Object.entries(missedGain).map(
     ([axis, gain = 0]) => `${Math.max(1, Math.ceil(100 * gain))}% in ${axis}`,
   );
@@ -100,6 +160,7 @@ export function recommendationSections(report: Report): Section[] {
   const remarks = present(
     !confirmed &&
       'The best of many noisy runs looks better than it is. Run tune to its end before you rely on this.',
+    ...doubtsOf(recommendation),
     ...caveats.map((caveat) => describeCaveat(caveat, report)),
     notInstalled.length &&
       `Worth installing, to try as well: ${notInstalled.map(({ name }) => name).join(', ')} (apt-get install ${notInstalled.map(({ debianPackage }) => debianPackage).join(' ')}).`,
@@ -112,14 +173,14 @@ export function recommendationSections(report: Report): Section[] {
       ),
     facts.length && ({ kind: 'facts', facts } as const),
     ...list(remarks),
-    ...deployBlocks(recommendation, cases[0]?.summary ?? 'COMMAND'),
+    ...withOwnLibrary(recommendation, (deployed) => deployBlocks(deployed, cases[0]?.summary ?? 'COMMAND')),
   );
-  return [{ title: adviceOf(recommendation), tone: confirmed ? 'good' : 'warn', blocks }];
+  return [{ title: adviceOf(recommendation), tone: isConclusive(recommendation) ? 'good' : 'warn', blocks }];
 }
 
 /** The choices that no other beats in both time and memory, or `all` that were tried. */
-export function candidateSections({ recommendation }: Report, all: boolean): Section[] {
-  const { candidates = [], candidate: pick, ratios } = recommendation ?? {};
+export function candidateSections(report: Report, all: boolean): Section[] {
+  const { candidates = [], candidate: pick, ratios } = report.recommendation ?? {};
   const rows = candidates
     .filter(({ onFront, finalist }) => all || onFront || finalist)
     .sort((a, b) => a.time - b.time)
@@ -137,7 +198,11 @@ export function candidateSections({ recommendation }: Report, all: boolean): Sec
   if (candidates.length < 2) return [];
   const columns = [
     words('candidate'),
-    ...figures(ratios?.score ? 'time, by score' : 'time', ratios?.idleRss ? 'idle RSS' : 'peak RSS', 'runs'),
+    ...figures(
+      ratios?.score ? 'time, by score' : ratios?.rate ? 'time a request' : 'time',
+      memoryNameIn(report),
+      'runs',
+    ),
     words(''),
   ];
   const legend =

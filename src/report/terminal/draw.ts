@@ -1,4 +1,4 @@
-import { printable } from '../../support/text.ts';
+import { printable, printableCommand } from '../../support/text.ts';
 import type { DocumentBlock, Fact, Section } from '../document.ts';
 import { type Colours, wrap, wrapCommand } from './layout.ts';
 import { paint } from './paint.ts';
@@ -33,11 +33,11 @@ function drawBlock(block: DocumentBlock, indent: string, options: DrawOptions): 
     case 'facts':
       return drawFacts(block.facts, indent);
     case 'command':
-      return wrapCommand(printable(block.command).replace(/^heapbench/, invocation), indent);
+      return wrapCommand(printableCommand(block.command).replace(/^heapbench/, invocation), indent);
     case 'code':
       return [
         paint(`${indent}${block.title}:`, 'dim', colours),
-        ...block.lines.map((line) => `${indent}  ${printable(line)}`),
+        ...block.lines.map((line) => `${indent}  ${printableCommand(line)}`),
       ].join('\n');
     case 'problem': {
       const { text, tone } = block.status;

@@ -46,7 +46,7 @@ export function wrap(text: string, indent = '', hanging = indent): string {
 /** Continues a command with backslashes, between its words, so that it can still be pasted. */
 export function wrapCommand(command: string, indent: string): string {
   const [first = '', ...rest] = command.match(/(?:-[\w-]+ (?!-))?(?:'[^']*'|\\.|\S)+/g) ?? [];
-  if (widthOf(indent + command) <= WIDTH) return indent + command;
+  if (command.includes('\n') || widthOf(indent + command) <= WIDTH) return indent + command;
   const lines = [indent + first];
   for (const word of rest) {
     const fits = widthOf(`${lines.at(-1)} ${word} \\`) <= WIDTH;

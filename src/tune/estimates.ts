@@ -1,0 +1,118 @@
+/** What the search's few and noisy runs say of each option so far. */
+import type { Candidate } from '../exec/candidate.ts';
+import type { Rounds } from '../exec/rounds.ts';
+import type { Measure } from '../exec/speed.ts';
+import { mean, sum } from '../stats/ratio.ts';
+import { type Axis, axesOf, type Costs, type Criteria, objectiveOf } from './objective.ts';
+import type { Entry } from './options.ts';
+
+/** Presets of one allocator take much the same time, so theirs together count as this many more runs of each. */
+const POOLED_RUNS = 1;
+/** How one run scatters, in logarithms, until repeats show otherwise. It counts as two of those. */
+const USUAL_SCATTER: Costs = { time: 0.06, memory: 0.015 };
+const USUAL_WEIGHT = 2;
+/** An option is given the benefit of this many standard errors. */
+const OPTIMISM = 1.5;
+/** One that is past a guard can't be picked, so the search should not spend its time there. Time is the less sure. */
+const PENALTY: Costs = { time: 8, memory: 30 };
+
+export class Estimates {
+  /** The best first. */
+  readonly ranked: readonly Entry[];
+  readonly criteria: Criteria;
+  private readonly entries: readonly Entry[];
+  private readonly rounds: Rounds;
+  private readonly baseline: Candidate;
+  private readonly scatter: Costs;
+  private readonly costs: ReadonlyMap<Entry, Costs>;
+
+  constructor(entries: readonly Entry[], rounds: Rounds, baseline: Candidate, criteria: Criteria) {
+    this.entries = entries;
+    this.rounds = rounds;
+    this.baseline = baseline;
+    this.criteria = criteria;
+    this.scatter = { time: this.scatterOn('time'), memory: this.scatterOn('memory') };
+    const memoryOf = ({ candidate }: Entry): number =>
+      Math.exp(this.logRatio(candidate, criteria.measures.memory));
+    this.costs = new Map(
+      entries.map((entry) => [entry, { time: this.pooledTime(entry), memory: memoryOf(entry) }]),
+    );
+    const objectives = new Map(entries.map((entry) => [entry, this.objectiveOf(entry)]));
+    this.ranked = [...objectives].sort(([, a], [, b]) => a - b).map(([entry]) => entry);
+  }
+
+  costsOf(entry: Entry): Costs {
+    return this.costs.get(entry) ?? { time: 1, memory: 1 };
+  }
+
+  objectiveOf(entry: Entry): number {
+    return this.objectiveAt(this.costsOf(entry), entry);
+  }
+
+  seemsToGain(entry: Entry): boolean {
+    const { goal, leastGain } = this.criteria;
+    return axesOf(goal).some((axis) => this.costsOf(entry)[axis] <= 1 - leastGain[axis]);
+  }
+
+  /** Its objective, if its runs have been unlucky. */
+  hopeIn(entry: Entry): number {
+    const runs = this.rounds.valuesOf(entry.candidate, 'wallMs').length;
+    const atBest = (axis: Axis): number =>
+      this.costsOf(entry)[axis] * Math.exp((-OPTIMISM * this.scatter[axis]) / Math.sqrt(runs));
+    return this.objectiveAt({ time: atBest('time'), memory: atBest('memory') }, entry);
+  }
+
+  /** Guards on other figures than the two axes' own are judged from the runs of `like`. */
+  objectiveAt(costs: Costs, like: Entry): number {
+    const { goal, guards, measures } = this.criteria;
+    const penalties = guards.map(({ measure, axis, most }) => {
+      const isOwn = measure === measures[axis];
+      const ratio = isOwn
+        ? costs[axis]
+        : Math.exp(this.logRatio(like.candidate, measure) - this.scatter[axis]);
+      return PENALTY[axis] * Math.max(0, ratio - most);
+    });
+    return objectiveOf(goal, costs) + Math.max(0, ...penalties);
+  }
+
+  private logsOf(candidate: Candidate, { figure, sign }: Measure): number[] {
+    const paired = this.rounds.areSliced && figure === 'wallMs';
+    const values = paired
+      ? this.rounds.pairedRatios(candidate, this.baseline, figure)
+      : this.rounds.valuesOf(candidate, figure);
+    return values.map((value) => sign * Math.log(value));
+  }
+
+  /** The baseline's whole runs are spread among the rest, so each option is set against them all. */
+  private logRatio(candidate: Candidate, measure: Measure): number {
+    return mean(this.logsOf(candidate, measure)) - mean(this.logsOf(this.baseline, measure)) || 0;
+  }
+
+  private pooledTime(entry: Entry): number {
+    const timeOf = ({ candidate }: Entry): number => this.logRatio(candidate, this.criteria.measures.time);
+    const remediesOf = ({ presets }: Entry): string =>
+      presets.flatMap(({ name, exposesMalloc }) => (exposesMalloc ? name : [])).join();
+    const kin = this.entries.filter(
+      (other) => other.stock === entry.stock && remediesOf(other) === remediesOf(entry),
+    );
+    const [own, runs] = [timeOf(entry), this.rounds.valuesOf(entry.candidate, 'wallMs').length];
+    // The middle one, as a preset may be a disaster.
+    const usual = kin.map(timeOf).sort((a, b) => a - b)[(kin.length - 1) >> 1] ?? own;
+    // Noise explains only so much of a gap.
+    const reach = 2 * this.scatter.time;
+    const pull = Math.max(-reach, Math.min(reach, usual - own));
+    return Math.exp(own + (pull * POOLED_RUNS) / (runs + POOLED_RUNS));
+  }
+
+  private scatterOn(axis: Axis): number {
+    const repeated = [
+      ...(this.rounds.areSliced ? [] : [this.baseline]),
+      ...this.entries.map(({ candidate }) => candidate),
+    ]
+      .map((candidate) => this.logsOf(candidate, this.criteria.measures[axis]))
+      .filter((logs) => logs.length > 1);
+    const squares = sum(repeated.flatMap((logs) => logs.map((log) => (log - mean(logs)) ** 2)));
+    const freedom = sum(repeated.map((logs) => logs.length - 1));
+    return Math.sqrt((squares + USUAL_WEIGHT * USUAL_SCATTER[axis] ** 2) / (freedom + USUAL_WEIGHT));
+  }
+}
