@@ -12,6 +12,7 @@ import { buildTape } from '../tape/builder.ts';
 import { callsBefore } from '../tape/decode.ts';
 import type { Tape } from '../tape/format.ts';
 import { replayTrace } from '../trace/to-tape.ts';
+import { SHRINKER } from '../trace/trace.ts';
 import { type Script, traceOf } from './script.ts';
 
 export interface ScriptFailure {
@@ -39,7 +40,9 @@ export interface CheckOptions {
 
 /** By way of a trace, so that the saved trace replays as the very same tape. */
 export function tapeOf(script: Script): Tape {
-  return buildTape((main) => replayTrace(traceOf(script), main, { threads: true, aligned: true }));
+  return buildTape((main) =>
+    replayTrace(traceOf(script, { recorder: SHRINKER }), main, { threads: true, aligned: true }),
+  );
 }
 
 function failureOf(error: AllocatorFailure, { streams }: Tape, { contract }: Plugin): ScriptFailure {

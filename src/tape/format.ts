@@ -45,7 +45,7 @@ export interface Tape {
   readonly slots: number;
   /** Allocator calls in the streams. */
   readonly calls: number;
-  /** The most threads that are making calls at one time. */
+  /** The most threads at one time that have made a call and not been joined. */
   readonly concurrency: number;
   /** How often one thread waits for another. */
   readonly waits: number;

@@ -1,9 +1,9 @@
 import type { Note } from '../schema/reasons.ts';
 import { MiB } from '../support/units.ts';
-import type { Mark, TapeThread } from '../tape/builder.ts';
-import { MAX_THREADS } from '../tape/format.ts';
+import type { TapeThread } from '../tape/builder.ts';
 import { describeRepairs } from './repairs.ts';
-import { Kind, type Trace } from './trace.ts';
+import { ReplayThreads } from './replay-threads.ts';
+import { Kind, SHRINKER, type Trace } from './trace.ts';
 
 export interface ReplayOptions {
   /** False plays every call on one thread, in recorded order. */
@@ -13,70 +13,11 @@ export interface ReplayOptions {
   maxCalls?: number;
 }
 
-/** More at once could be refused by the system, which is no fault of an allocator's. */
-export const MAX_RUNNING_THREADS = 512;
-
 /** posix_memalign refuses less. */
 const MIN_ALIGNMENT = 8;
 
 /** Threads meet each time that this much has been allocated, so live bytes stay that close to the recording's. */
 const driftBytes = (trace: Trace): number => Math.max(MiB, trace.peakLiveBytes / 16);
-
-/** Gives each recorded thread a tape thread from its first call to its last, and keeps them in step. */
-class ReplayThreads {
-  /** Recorded threads that got no thread of their own. */
-  doubledUp = 0;
-  private readonly main: TapeThread;
-  private readonly members: TapeThread[];
-  private readonly finished: TapeThread[] = [];
-  private started = 1;
-  private running = 1;
-  private meeting: Mark;
-  private readonly activeSinceMeeting = new Set<TapeThread>();
-
-  constructor(main: TapeThread) {
-    this.main = main;
-    this.members = [main];
-    this.meeting = main.mark();
-  }
-
-  /** The thread on which to make a call of this recorded thread. */
-  enter(recorded: number): TapeThread {
-    this.members[recorded] ??= this.start();
-    const thread = this.members[recorded];
-    if (!this.activeSinceMeeting.has(thread)) {
-      this.activeSinceMeeting.add(thread);
-      thread.waitFor(this.meeting);
-    }
-    return thread;
-  }
-
-  retire(thread: TapeThread): void {
-    if (thread !== this.main) this.finished.push(thread);
-  }
-
-  /** No later call, on any thread, starts before all the calls so far are done. */
-  meet(host: TapeThread): void {
-    for (const thread of this.activeSinceMeeting) host.waitFor(thread.mark());
-    this.meeting = host.mark();
-    this.activeSinceMeeting.clear();
-  }
-
-  private start(): TapeThread {
-    // A thread keeps its stack until it is joined.
-    for (const thread of this.finished.splice(0)) {
-      this.main.join(thread);
-      this.running--;
-    }
-    if (this.running === MAX_RUNNING_THREADS || this.started === MAX_THREADS) {
-      this.doubledUp++;
-      return this.main;
-    }
-    this.running++;
-    this.started++;
-    return this.main.spawn();
-  }
-}
 
 /** How many events hold the first `calls` calls, and the row of each thread's last call among them. */
 function survey({ events }: Trace, calls: number): { rows: number; lastRows: number[] } {
@@ -96,6 +37,8 @@ export function replayTrace(trace: Trace, main: TapeThread, options: ReplayOptio
   const calls = Math.min(trace.calls, options.maxCalls ?? trace.calls);
   const { rows, lastRows } = survey(trace, calls);
   const replayThreads = options.threads && lastRows.length > 1 ? new ReplayThreads(main) : undefined;
+  // The shrinker writes no ends: its threads end at their last call, as those of its C programs do.
+  const livesOn = trace.origin.recorder !== SHRINKER;
   const slots = new Uint32Array(trace.blocks);
   const bytesBetweenMeetings = driftBytes(trace);
   let bytesSinceMeeting = 0;
@@ -103,8 +46,11 @@ export function replayTrace(trace: Trace, main: TapeThread, options: ReplayOptio
 
   for (let row = 0; row < rows; row++) {
     const kind = events.kind[row];
-    if (kind === Kind.threadEnd) continue;
     const recorded = events.thread[row] as number;
+    if (kind === Kind.threadEnd) {
+      replayThreads?.end(recorded);
+      continue;
+    }
     const block = events.block[row] as number;
     const size = events.size[row] as number;
     const thread = replayThreads?.enter(recorded) ?? main;
@@ -129,8 +75,9 @@ export function replayTrace(trace: Trace, main: TapeThread, options: ReplayOptio
         ? thread.aligned(Math.max(MIN_ALIGNMENT, alignment), size)
         : thread.malloc(size + alignment);
     }
-    if (row === lastRows[recorded]) replayThreads?.retire(thread);
+    if (row === lastRows[recorded]) replayThreads?.retire(thread, { livesOn });
   }
+  replayThreads?.endAll();
 
   // These two leave the program's own heap as it was.
   const repairs = describeRepairs({ ...trace.repairs, nullFrees: 0, foreignLines: 0 });

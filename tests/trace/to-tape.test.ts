@@ -5,7 +5,9 @@ import { MiB } from '../../src/support/units.ts';
 import { buildTape } from '../../src/tape/builder.ts';
 import { callAt } from '../../src/tape/decode.ts';
 import { isCall, kindAt, OP } from '../../src/tape/format.ts';
-import { MAX_RUNNING_THREADS, replayTrace } from '../../src/trace/to-tape.ts';
+import { MAX_RUNNING_THREADS } from '../../src/trace/replay-threads.ts';
+import { replayTrace } from '../../src/trace/to-tape.ts';
+import { SHRINKER } from '../../src/trace/trace.ts';
 import { anyTrace, lines, numberedLines, read } from './support.ts';
 
 function replay(trace, options = {}) {
@@ -21,7 +23,7 @@ function playGreedily({ streams }) {
   const threads = streams.map((stream, index) => ({ stream, at: 0, posts: 0, started: index === 0 }));
   const ended = ({ stream, at }) => kindAt(stream, at) === OP.end;
   const sizes = new Map();
-  const seen = { calls: 0, liveBytes: 0, peakLiveBytes: 0 };
+  const seen = { callsBeforeEnd: [], calls: 0, liveBytes: 0, peakLiveBytes: 0 };
   const step = (thread) => {
     const kind = kindAt(thread.stream, thread.at);
     const other = threads[thread.stream[2 * thread.at] >>> 8];
@@ -38,6 +40,7 @@ function playGreedily({ streams }) {
       sizes.set(slot, size);
     }
     thread.at++;
+    if (ended(thread)) seen.callsBeforeEnd[threads.indexOf(thread)] = seen.calls;
     return true;
   };
   for (let moved = true; moved; ) {
@@ -85,10 +88,25 @@ test("a producer can't run far ahead of its consumer", async () => {
   expect(peakLiveBytes).toBeLessThanOrEqual(trace.peakLiveBytes + MiB);
 });
 
+test('an idle thread lives until its recorded end, or to the last call if it has none', async () => {
+  const calls = ['1: malloc 0x10 8', '2: malloc 0x20 8', '3: malloc 0x30 8', '4: malloc 0x40 8'];
+  const trace = await read(lines(...calls, '2: thread_done 0x0', '5: malloc 0x50 8'));
+  const [, ended, ...outliving] = playGreedily(replay(trace).tape).callsBeforeEnd;
+  expect([ended, outliving]).toEqual([4, [5, 5, 5]]);
+  const shrunk = replay({ ...trace, origin: { recorder: SHRINKER } });
+  expect(playGreedily(shrunk.tape).callsBeforeEnd[1]).toBe(2);
+});
+
 test('threads that follow one another each get a thread; too many at once share the main one', async () => {
   const allocations = numberedLines(2000, (i) => `${i}: malloc 0x${i} 8`);
-  const inTurn = replay(await read(allocations));
+  const inTurn = replay(
+    await read(numberedLines(2000, (i) => `${i}: malloc 0x${i} 8\n${i}: thread_done 0x0`)),
+  );
   expect([inTurn.tape.streams.length, inTurn.tape.concurrency, inTurn.notes]).toEqual([2000, 2, []]);
+  const neverEnding = replay(await read(allocations));
+  expect([neverEnding.tape.streams.length, neverEnding.notes]).toEqual([2000, []]);
+  expect(neverEnding.tape.concurrency).toBe(MAX_RUNNING_THREADS);
+  expect(playGreedily(neverEnding.tape).calls).toBe(2000);
   const atOnce = replay(await read(allocations + numberedLines(2000, (i) => `${i}: free 0x${i}`)));
   expect(atOnce.tape).toMatchObject({ calls: 4000, concurrency: MAX_RUNNING_THREADS });
   expect(atOnce.notes).toEqual(['1,488 of 2,000 threads replayed on the main thread']);
