@@ -29,7 +29,7 @@ export function registerRecord(program: Command): void {
     .description("record a program's calls to its allocator, to replay with run --trace")
     .usage('-o FILE [options] -- COMMAND...')
     .argument('<command...>', 'a dynamically linked program and its arguments')
-    .requiredOption('-o, --output <file>', 'the .hbt trace of the busiest process; others go beside it')
+    .requiredOption('-o, --output <file>', 'the .hbt trace of the program; other processes go beside it')
     .option(
       '--max-calls <count>',
       'stop recording a process after this many calls',

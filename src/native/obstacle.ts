@@ -21,6 +21,15 @@ function interpreterOf(script: string): string | undefined {
   return /^#![ \t]*([^\s\0]+)/.exec(head.toString())?.[1];
 }
 
+/** Whether it opens with `#!`. False for a file that can't be read. */
+export function isScript(path: string): boolean {
+  try {
+    return interpreterOf(path) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
 /** The file that the kernel loads to run this one: for a script, its interpreter. */
 function executableOf(path: string, depth = 0): { path: string; elf: Elf } | undefined {
   const elf = readElf(path);

@@ -10,11 +10,11 @@ import { heapbench, scratch } from '../support/cli.ts';
 const built = mkdtempSync(join(tmpdir(), 'heapbench programs-'));
 afterAll(() => rmSync(built, { recursive: true }));
 
-/** Compiles files of programs/ and gives the result's path. */
+/** Compiles files of programs/ and gives the result's path. A name that ends in `-musl` is linked with musl. */
 export function build(name, ...args) {
   const compiler = args.some((arg) => arg.endsWith('.cc'))
     ? ['c++', '-std=c++17', '-fsized-deallocation']
-    : ['cc'];
+    : [name.endsWith('-musl') ? 'musl-gcc' : 'cc'];
   const path = join(built, name);
   execFileSync(compiler[0], [...compiler.slice(1), '-O2', '-fno-builtin', '-pthread', ...args, '-o', path], {
     cwd: join(import.meta.dirname, 'programs'),

@@ -17,7 +17,7 @@ const FIELD = {
   backingNs: 56,
   command: 64,
 };
-const FLAG = { ownMalloc: 1, partlyRedirected: 2, forked: 4 };
+const FLAG = { ownMalloc: 1, partlyRedirected: 2, forked: 4, otherLibc: 8 };
 const STOP_REASONS = [undefined, 'size-limit', 'disk-full', 'too-many-threads', 'closed'] as const;
 
 export type StopReason = NonNullable<(typeof STOP_REASONS)[number]>;
@@ -28,6 +28,8 @@ export interface ProcessLog {
   readonly pid: number;
   readonly command: readonly string[];
   readonly entries: number;
+  /** On the monotonic clock. */
+  readonly startedNs: bigint;
   /** Absent if it is not known when the process ended. */
   readonly time: ProgramTime | undefined;
   /** Why the log ends before the process did. */
@@ -36,6 +38,8 @@ export interface ProcessLog {
   readonly missedForks: number;
   readonly forked: boolean;
   readonly ownMalloc: boolean;
+  /** Its C library is not glibc, so it logged no calls. */
+  readonly otherLibc: boolean;
   /** Some references to the program's own allocator could not be redirected. */
   readonly partlyRedirected: boolean;
 }
@@ -78,11 +82,13 @@ export function closeLog(path: string, command?: CommandEnd): ProcessLog | undef
       pid,
       command: header.toString('utf8', FIELD.command).replace(/\0+$/, '').split('\0'),
       entries,
+      startedNs: header.readBigUInt64LE(FIELD.startedNs),
       time: timeOf(header, entries, command?.pid === pid ? command.endedNs : undefined),
       stopped: STOP_REASONS[header.readUInt32LE(FIELD.stopped)],
       missedForks: header.readUInt32LE(FIELD.missedForks),
       forked: has(FLAG.forked),
       ownMalloc: has(FLAG.ownMalloc),
+      otherLibc: has(FLAG.otherLibc),
       partlyRedirected: has(FLAG.partlyRedirected),
     };
   } finally {

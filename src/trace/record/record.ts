@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { isScript, usesMusl } from '../../native/obstacle.ts';
 import { assertWritable } from '../../support/files.ts';
 import { findProgram } from '../../support/find-program.ts';
 import { requireLinux } from '../../support/platform.ts';
@@ -7,7 +8,8 @@ import { type CommandEnding, runInForeground } from './foreground.ts';
 import type { ProcessLog } from './log.ts';
 import { withRecorder } from './recorder.ts';
 import { saveTraces } from './save.ts';
-import { whyUnseen } from './unseen.ts';
+import { describeOtherLibc, whyUnseen } from './unseen.ts';
+import { wrappedLogs } from './wrapper.ts';
 
 export interface RecordOptions {
   readonly output: string;
@@ -43,19 +45,24 @@ export async function record(
 
   const save = (logs: readonly ProcessLog[], { pid }: CommandEnding): void => {
     const unseen = logs.some((log) => log.pid === pid) ? undefined : whyUnseen(program);
-    const lines = saveTraces(logs, output, maxCalls);
+    const otherLibc = describeOtherLibc(logs);
+    const wrapped = wrappedLogs(logs, { pid, isScript: isScript(program) });
+    // The wrapper's own trace would pass for the program's.
+    const isOutOfReach =
+      wrapped.some((log) => log.otherLibc) && wrapped.every(({ entries }) => entries === 0);
+    const lines = isOutOfReach ? [] : saveTraces(logs, wrapped, output, maxCalls);
     if (lines.length === 0) {
-      say(`nothing was recorded: ${unseen ?? whyNoCalls(program, logs)}.`);
+      say(`nothing was recorded: ${unseen ?? otherLibc ?? whyNoCalls(program, logs)}.`);
       say(`${output} ${existsSync(output) ? 'is left as it was' : 'was not written'}.`);
       return;
     }
     if (unseen) say(`only the command's children were recorded: ${unseen}.`);
     for (const line of lines) say(line);
+    if (otherLibc) say(`not recorded: ${otherLibc}.`);
     say(`to compare allocators on it: heapbench run --trace ${shellQuote(output)}`);
   };
-  return withRecorder(
-    ({ environment: env, mark, stop }) =>
-      host(command, { env, mark }, (ending) => save(stop(ending), ending)),
-    maxCalls,
-  );
+  return withRecorder(({ environment, mark, stop }) => {
+    const env = usesMusl(program) ? { ...environment, LD_PRELOAD: process.env.LD_PRELOAD } : environment;
+    return host(command, { env, mark }, (ending) => save(stop(ending), ending));
+  }, maxCalls);
 }

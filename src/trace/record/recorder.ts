@@ -21,8 +21,13 @@ export function buildRecorder(): Promise<string> {
   return buildNative({
     name: 'heapbench-recorder.so',
     sources: filesIn(join(packageRoot, 'src/trace/record/c'), '.c'),
-    // Bound at once, since lazy binding may allocate; first to start, to see every constructor's calls.
-    flags: ['-shared', '-fPIC', '-fvisibility=hidden', '-Wl,-z,now,-z,initfirst', '-ldl'],
+    flags: [
+      ...['-shared', '-fPIC', '-fvisibility=hidden', '-ldl'],
+      // Bound at once, since lazy binding may allocate; first to start, to see every constructor's calls.
+      '-Wl,-z,now,-z,initfirst',
+      // A musl program may inherit the preload, and would not start for want of the likes of __snprintf_chk.
+      '-U_FORTIFY_SOURCE',
+    ],
   });
 }
 

@@ -9,6 +9,7 @@ import { describeRepairs } from '../repairs.ts';
 import { writeHbt } from '../write.ts';
 import { type Conversion, convertLog, programNameOf } from './convert.ts';
 import type { ProcessLog, StopReason } from './log.ts';
+import { isBusyProgram, isShell } from './wrapper.ts';
 
 /** A build or a shell script starts thousands of short processes, and nobody wants a file for each. */
 const MAX_FILES = 16;
@@ -64,18 +65,29 @@ function saveBeside(output: string, recorded: Recorded): string[] {
 
 /**
  * Writes the process with the most calls to `output` and the next busiest beside it, given the longest logs
- * first. Returns lines that describe the files, or none where no process made a call.
+ * first. Those that are `wrapped` come before the rest. Returns lines that describe the files, or none where no
+ * process made a call.
  */
-export function saveTraces(logs: readonly ProcessLog[], output: string, maxCalls: number): string[] {
+export function saveTraces(
+  logs: readonly ProcessLog[],
+  wrapped: readonly ProcessLog[],
+  output: string,
+  maxCalls: number,
+): string[] {
   const isDevice = isStream(output);
-  const active = logs.filter(({ entries }) => entries > 0);
+  const active = [...new Set([...wrapped, ...logs])].filter(({ entries }) => entries > 0);
+  const preferred = new Set(wrapped);
   const beside: string[][] = [];
   let busiest: Recorded | undefined;
+  let wasOutdone = false;
   for (const log of active.slice(0, MAX_FILES)) {
     let other: Recorded | undefined = { log, ...convertLog(log, maxCalls) };
     // On a full disk, this makes room for the trace.
     rmSync(log.path);
-    if (other.trace.calls > (busiest?.trace.calls ?? 0)) [busiest, other] = [other, busiest];
+    if (other.trace.calls > (busiest?.trace.calls ?? 0)) {
+      if (busiest && preferred.has(busiest.log) && !preferred.has(log)) wasOutdone = true;
+      else [busiest, other] = [other, busiest];
+    }
     if (other && other.trace.calls >= MIN_CALLS_BESIDE && !isDevice) beside.push(saveBeside(output, other));
   }
   if (!busiest) return [];
@@ -89,7 +101,13 @@ export function saveTraces(logs: readonly ProcessLog[], output: string, maxCalls
     const unsaved = active.length - 1 - beside.length;
     const rest =
       unsaved > 0 ? `; ${unsaved} with fewer calls ${unsaved === 1 ? 'was' : 'were'} not saved` : '';
-    lines.push(`${active.length} processes had a heap of their own. ${output} has the busiest${rest}.`);
+    const which = wasOutdone ? 'the program that the script started' : 'the busiest';
+    lines.push(`${active.length} processes had a heap of their own. ${output} has ${which}${rest}.`);
+  }
+  if (isShell(busiest.log) && !logs.some(isBusyProgram)) {
+    lines.push(
+      `${output} is a shell's own trace. Any program that it started made few calls, or is out of reach, as a static one is.`,
+    );
   }
   return lines;
 }

@@ -122,14 +122,21 @@ OPTIONAL_FUNCTIONS(DEFINE_HOOK)
 #define OPTIONAL_HOOK(name, SHAPE, ...) HOOK(name, SHAPE, false)
 static hook_t hooks[] = {STANDARD_FUNCTIONS(STANDARD_HOOK) OPTIONAL_FUNCTIONS(OPTIONAL_HOOK)};
 
+extern const char *gnu_get_libc_version(void) __attribute__((weak));
+
 // Linked with -z initfirst, so this runs before any other constructor and any second thread.
 __attribute__((constructor)) static void start(int argc, char **argv, char **envp) {
     (void)argc;
     int saved = errno;
     inside = true;
-    redirection_t result = redirect(hooks, sizeof hooks / sizeof *hooks);
-    log_start(argv, envp,
-              (result.own_malloc ? LOG_OWN_MALLOC : 0) | (result.complete ? 0 : LOG_PARTLY_REDIRECTED));
+    if (gnu_get_libc_version) {
+        redirection_t result = redirect(hooks, sizeof hooks / sizeof *hooks);
+        log_start(argv, envp,
+                  (result.own_malloc ? LOG_OWN_MALLOC : 0) | (result.complete ? 0 : LOG_PARTLY_REDIRECTED));
+    } else {
+        // Only glibc gives constructors these arguments.
+        log_start((char *[]){program_invocation_name, NULL}, environ, LOG_OTHER_LIBC);
+    }
     inside = false;
     errno = saved;
 }

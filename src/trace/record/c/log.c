@@ -57,6 +57,8 @@ static THREAD_LOCAL log_entry_t *thread_end;
 
 // glibc has it from 2.32.
 extern char __libc_single_threaded __attribute__((weak));
+// What pthread_atfork calls. Weak, since musl lacks it, and would refuse to start the program.
+extern int __register_atfork(void (*)(void), void (*)(void), void (*)(void), void *) __attribute__((weak));
 
 static uint64_t read_clock_ns(clockid_t clock) {
     struct timespec now = {0};
@@ -280,8 +282,10 @@ void log_start(char **argv, char **envp, uint32_t flags) {
 
     void *page = mmap(NULL, sizeof *state, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (page == MAP_FAILED || pthread_key_create(&thread_end_key, mark_thread_end) != 0) return;
-    if (madvise(page, sizeof *state, MADV_WIPEONFORK) != 0) pthread_atfork(NULL, NULL, close_in_child);
+    if (madvise(page, sizeof *state, MADV_WIPEONFORK) != 0 && __register_atfork)
+        __register_atfork(NULL, NULL, close_in_child, NULL);
     state = page;
     // Even an empty log tells heapbench that the recorder was loaded.
     prepare();
+    if (flags & LOG_OTHER_LIBC) state = NULL;
 }

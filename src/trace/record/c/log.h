@@ -21,11 +21,11 @@ typedef enum {
 } log_kind_t;
 
 // Facts about the process, for the messages that the user gets.
-enum { LOG_OWN_MALLOC = 1, LOG_PARTLY_REDIRECTED = 2, LOG_FORKED = 4 };
+enum { LOG_OWN_MALLOC = 1, LOG_PARTLY_REDIRECTED = 2, LOG_FORKED = 4, LOG_OTHER_LIBC = 8 };
 
 typedef struct log_entry log_entry_t;
 
-// Calls made before this are not logged.
+// Calls made before this are not logged. With LOG_OTHER_LIBC none are, and the empty log says why.
 void log_start(char **argv, char **envp, uint32_t flags);
 
 void log_allocation(log_kind_t kind, void *block, size_t size, size_t alignment);
