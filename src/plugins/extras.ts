@@ -31,7 +31,7 @@ function pairedOperators(defined: ReadonlySet<string>): string[] {
 }
 
 async function findExtras({ load, recipe, path = '' }: Found): Promise<Partial<Load>> {
-  if (load.mode === 'libc') return { extras: { valloc: 'valloc', pvalloc: 'pvalloc' }, operators: {} };
+  if (load.mode === 'libc') return { operators: {} };
   if (load.mode === 'script' || !load.library) return {};
   const defined = functionsOf(recipe?.objects ?? [load.library]);
   const extras = extrasAmong(defined, recipe?.glued?.symbols ?? load.symbols);

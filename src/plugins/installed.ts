@@ -1,14 +1,17 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { machine } from 'node:os';
 import { join } from 'node:path';
+import { readElf } from '../native/elf.ts';
 import type { Found } from '../runner/plugin.ts';
 import { mappingsOf } from '../runner/proc.ts';
+import type { Symbols } from '../schema/functions.ts';
 import { InputError } from '../support/errors.ts';
 import { libraryPlugin } from './library.ts';
 
 export interface Production {
   readonly name: string;
   readonly summary: string;
+  /** A name that brings it in on any release, for a machine that lacks it. */
   readonly debianPackage: string;
   readonly files: readonly string[];
 }
@@ -23,7 +26,7 @@ export const PRODUCTION: readonly Production[] = [
   {
     name: 'mimalloc',
     summary: 'Free lists sharded by page, from Microsoft Research',
-    debianPackage: 'libmimalloc2.0',
+    debianPackage: 'libmimalloc-dev',
     files: ['libmimalloc.so.2', 'libmimalloc.so.3'],
   },
   {
@@ -41,7 +44,7 @@ export const PRODUCTION: readonly Production[] = [
   {
     name: 'scudo',
     summary: "LLVM's hardened allocator",
-    debianPackage: 'libclang-rt-14-dev',
+    debianPackage: 'libclang-rt-dev',
     files: [`libclang_rt.scudo_standalone-${machine()}.so`, 'libclang_rt.scudo_standalone.so'],
   },
 ];
@@ -87,32 +90,40 @@ export async function installedPlugin(production: Production): Promise<Found> {
   return { ...(await libraryPlugin(path)), origin: 'installed', threadSafe: true };
 }
 
-export const SYSTEM: Found = {
-  origin: 'system',
-  threadSafe: true,
-  load: {
-    mode: 'libc',
-    symbols: {
-      malloc: 'malloc',
-      free: 'free',
-      realloc: 'realloc',
-      calloc: 'calloc',
-      memalign: 'memalign',
-      aligned_alloc: 'aligned_alloc',
-      posix_memalign: 'posix_memalign',
-      usable_size: 'malloc_usable_size',
-      realloc_array: 'reallocarray',
-    },
-  },
-};
-
 const ownLibrary = (file: RegExp): string =>
   mappingsOf(process.pid).find(({ name }) => file.test(name))?.name ?? '';
 
 export const dynamicLinkerPath = (): string => ownLibrary(/\/ld-[^/]*\.so[.\d]*$/);
+const libcPath = (): string => ownLibrary(/\/libc(-[\d.]+)?\.so[.\d]*$/);
+
+/** The C library's malloc. It has C23's sized frees from glibc 2.43. */
+export function systemPlugin(libc = libcPath()): Found {
+  const functions = libc ? readElf(libc)?.functions : undefined;
+  const ifPresent = (name: string): Symbols => (functions?.has(name) ? { [name]: name } : {});
+  return {
+    origin: 'system',
+    threadSafe: true,
+    load: {
+      mode: 'libc',
+      symbols: {
+        malloc: 'malloc',
+        free: 'free',
+        realloc: 'realloc',
+        calloc: 'calloc',
+        memalign: 'memalign',
+        aligned_alloc: 'aligned_alloc',
+        posix_memalign: 'posix_memalign',
+        usable_size: 'malloc_usable_size',
+        realloc_array: 'reallocarray',
+        ...ifPresent('free_sized'),
+      },
+      extras: { valloc: 'valloc', pvalloc: 'pvalloc', ...ifPresent('free_aligned_sized') },
+    },
+  };
+}
 
 /** The same as `system`, except under a program that brings its own allocator. */
-export const glibcPlugin = (): Found => ({
-  ...SYSTEM,
-  load: { ...SYSTEM.load, ahead: ownLibrary(/\/libc(-[\d.]+)?\.so[.\d]*$/) },
-});
+export function glibcPlugin(): Found {
+  const system = systemPlugin();
+  return { ...system, load: { ...system.load, ahead: libcPath() } };
+}

@@ -8,7 +8,7 @@ import { didYouMean } from '../support/suggest.ts';
 import { designPlugin } from './built-in.ts';
 import { type AllocatorChoice, assignmentsOf } from './choice.ts';
 import { withExtras } from './extras.ts';
-import { glibcPlugin, installedPlugin, locate, PRODUCTION, SYSTEM } from './installed.ts';
+import { glibcPlugin, installedPlugin, locate, PRODUCTION, systemPlugin } from './installed.ts';
 import { javascriptPlugin, scriptAt } from './javascript.ts';
 import { libraryPlugin } from './library.ts';
 import type { BuildOptions } from './link.ts';
@@ -87,7 +87,7 @@ function findByName(spec: Spec, build: BuildOptions): Found | Promise<Found> {
   checkOptions(spec, Object.keys(design?.options ?? {}));
   if (design) return designPlugin(design, [...spec.options.keys()], build);
   const production = PRODUCTION.find(({ name }) => name === spec.target);
-  return production ? installedPlugin(production) : SYSTEM;
+  return production ? installedPlugin(production) : systemPlugin();
 }
 
 async function find(spec: Spec, options: ResolveOptions): Promise<Found> {

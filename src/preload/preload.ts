@@ -24,7 +24,7 @@ export function requireNative(plugin: Plugin): void {
 }
 
 function needsNoShim({ origin, load, threadSafe }: Plugin, library: string): boolean {
-  if (origin === 'installed') return true;
+  if (origin === 'installed' && load.interposes) return true;
   const functions = load.interposes && threadSafe !== false ? readElf(library)?.functions : undefined;
   return BEYOND_THE_CORE.every((name) => functions?.has(name));
 }

@@ -19,7 +19,9 @@ export type Features = z.infer<typeof featuresSchema>;
 
 export const settingProofSchema = z.object({
   setting: z.string().describe('NAME=VALUE. A variable that holds a list has an entry for each item'),
-  state: z.enum(['proven', 'unproven', 'ignored']).describe('Proven: the allocator echoed that value'),
+  state: z
+    .enum(['proven', 'unproven', 'ignored'])
+    .describe('Proven: the allocator started with that value in force'),
   why: z.string().optional().describe('If it is ignored'),
 });
 export type SettingProof = z.infer<typeof settingProofSchema>;

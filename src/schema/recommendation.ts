@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { deployedLibrarySchema } from './library-package.ts';
 import { ratioSchema } from './metrics.ts';
 
 export const GOALS = ['time', 'memory', 'balanced'] as const;
@@ -41,7 +42,8 @@ export const recommendationSchema = z.object({
   allocator: z.string(),
   candidate: z.string().describe('The name of its result, which includes its presets'),
   environment: variables.describe('All that must be set. Empty if there is no change'),
-  debianPackage: z.string().optional(),
+  debianPackage: z.string().optional().describe("The one that owns the allocator's library on this machine"),
+  libraries: z.array(deployedLibrarySchema).optional().describe('The files that the change needs'),
   ratios: z
     .object({
       wall: ratioSchema.optional(),

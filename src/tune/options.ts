@@ -6,6 +6,7 @@ import { locate, PRODUCTION } from '../plugins/installed.ts';
 import type { NamedAllocators } from '../plugins/named.ts';
 import { resolvePlugins } from '../plugins/resolve.ts';
 import { type OwnPresets, type Preset, type Tunable, tunableIn } from '../plugins/settings/catalogue.ts';
+import { fitPresets } from '../plugins/settings/proof.ts';
 import { mergeVariables, overInherited, settingsIn } from '../plugins/settings/variables.ts';
 import { requireNative } from '../preload/preload.ts';
 import type { Plugin } from '../runner/plugin.ts';
@@ -18,6 +19,8 @@ export interface Stock {
   /** What the user would call it: for the baseline, the allocator that the program has. */
   readonly name: string;
   readonly isBaseline: boolean;
+  /** Of its malloc. Absent for glibc's. */
+  readonly library?: string;
   /** Absent if it takes no presets. */
   readonly tunable?: Tunable;
 }
@@ -52,15 +55,22 @@ export const isOpenSearch = (plugins: readonly Plugin[]): boolean =>
 /** `linked` supplies the baseline's malloc, where glibc doesn't. */
 export function stockOf(candidate: Candidate, isBaseline: boolean, linked: string | undefined): Stock {
   const { name, load, environment } = candidate.plugin;
-  const tunable = tunableIn(isBaseline ? linked : (load.library ?? load.ahead));
+  const library = isBaseline ? linked : (load.library ?? load.ahead);
+  const tunable = tunableIn(library);
   // The user's own settings are tried as they are.
   const takesPresets = Object.keys(environment).length === 0;
   return {
     candidate,
     isBaseline,
+    library,
     name: isBaseline ? (tunable?.name ?? name) : name,
     tunable: takesPresets ? tunable : undefined,
   };
+}
+
+/** Leaves it the presets, and the settings in them, that its version takes. */
+export async function withFittedPresets(stock: Stock): Promise<Stock> {
+  return { ...stock, tunable: stock.tunable && (await fitPresets(stock.tunable, stock.library)) };
 }
 
 function hasHugePages(): boolean {

@@ -1,9 +1,9 @@
 /** Puts what a search found into the report's fields. */
-import type { Candidate } from '../exec/candidate.ts';
 import type { ProgramComparison } from '../exec/compare-programs.ts';
 import type { Program } from '../exec/program.ts';
 import type { Rounds, RunFigure } from '../exec/rounds.ts';
-import { locate, PRODUCTION, type Production } from '../plugins/installed.ts';
+import { deploymentOf, lastingPathOf } from '../plugins/deployment.ts';
+import { locate, PRODUCTION } from '../plugins/installed.ts';
 import { tunableIn } from '../plugins/settings/catalogue.ts';
 import type { Ratio } from '../schema/metrics.ts';
 import type { Caveat, Goal, Recommendation, Tried } from '../schema/recommendation.ts';
@@ -50,17 +50,8 @@ function confirmedFinalists({
     );
 }
 
-const productionOf = ({ plugin }: Candidate): Production | undefined =>
-  PRODUCTION.find(
-    ({ name }) => plugin.origin === 'installed' && name === tunableIn(plugin.load.library)?.name,
-  );
-
 function environmentOf({ candidate, stock }: Entry, program: Program): Record<string, string> {
-  const production = productionOf(candidate);
-  // The name by which the package provides it outlasts an upgrade.
-  const libraries = candidate.preload.libraries.map(
-    (library, index) => (index === 0 && production && locate(production)) || library,
-  );
+  const libraries = candidate.preload.libraries.map(lastingPathOf);
   return {
     ...(!stock.isBaseline &&
       libraries.length > 0 && { LD_PRELOAD: [...libraries, ...program.keptPreloads(candidate)].join(' ') }),
@@ -157,7 +148,7 @@ export function recommend(
     allocator: pick?.stock.name ?? reference.plugin.name,
     candidate: chosen.plugin.name,
     environment: pick ? environmentOf(pick, findings.comparison.program) : {},
-    debianPackage: productionOf(chosen)?.debianPackage,
+    ...(pick && !pick.stock.isBaseline && deploymentOf(chosen.plugin, chosen.preload.libraries)),
     ratios: {
       wall: ratioOf('wallMs'),
       cpu: ratioOf('cpuMs'),

@@ -15,7 +15,7 @@ import { Random } from '../support/random.ts';
 import { formatDuration, formatPercent } from '../support/units.ts';
 import { Clock } from './clock.ts';
 import { axesOf, figureFor } from './objective.ts';
-import { isOpenSearch, optionsOf, type Stock, stockOf } from './options.ts';
+import { isOpenSearch, optionsOf, type Stock, stockOf, withFittedPresets } from './options.ts';
 import { type Entry, Race } from './race.ts';
 import { type Findings, recommend } from './recommend.ts';
 
@@ -105,7 +105,7 @@ class Tuning implements Findings {
     const others = candidates.filter((one) => one !== reference && !isRepeat(one));
     await program.checkOthers(others, tell);
     const taken = others.filter(({ ended }) => !ended).map((candidate) => stockOf(candidate, false, linked));
-    return ignored ? [] : [this.baseline, ...taken];
+    return ignored ? [] : Promise.all([this.baseline, ...taken].map(withFittedPresets));
   }
 
   private isPrecise(candidate: Candidate, rounds: number): boolean {

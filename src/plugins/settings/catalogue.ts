@@ -36,14 +36,20 @@ export interface Tunable {
     readonly echo?: Variables;
     /** Finds a name and a value in what it, c/echo.c or the dynamic linker prints. */
     readonly line?: RegExp;
-    /** Values that it echoes in another unit. */
-    readonly rescaled?: RegExp;
+    /** The lines say what was heard, and not what the allocator made of it. That is read from libc's variables. */
+    readonly isHearsay?: boolean;
+    /** A value in the other unit that it may be echoed in. */
+    rescale?(value: string): number | undefined;
+    /** Names in those lines that it keeps a value for, and never uses. */
+    readonly retired?: RegExp;
+    /** Names whose effect can't be seen from here: it depends on the build, or lies outside the allocator. */
+    readonly conditional?: RegExp;
     /** A name that the lines lack may still be one that it knows. */
     readonly isPartial?: boolean;
     /** A setting's name in those lines, if it is one that they would show. */
     nameOf?(setting: string): string | undefined;
   };
-  /** The likeliest to help come first, as there may not be time for all. */
+  /** The likeliest to help come first, as there may not be time for all. `fitPresets` cuts them to one version. */
   readonly presets: readonly Preset[];
 }
 
@@ -52,6 +58,14 @@ const glibc = (settings: Record<string, number>): Variables => ({
     .map(([name, value]) => `glibc.malloc.${name}=${value}`)
     .join(':'),
 });
+
+/** From 2.43, glibc asks for them by default on arm64. */
+const GLIBC_WITHOUT_HUGE_PAGES: Preset = {
+  name: 'no-huge-pages',
+  aim: 'memory',
+  environment: glibc({ hugetlb: 0 }),
+  restsOn: 'huge-pages',
+};
 
 const GLIBC_ALIASES = [
   'ARENA_MAX',
@@ -71,6 +85,13 @@ const TCMALLOC_PROPERTIES: Variables = {
   TCMALLOC_RELEASE_RATE: 'tcmalloc.release_rate',
 };
 
+/** mimalloc keeps sizes in KiB. One without a unit is in bytes. */
+function inKiB(value: string): number | undefined {
+  const [, digits, unit = ''] = /^(\d+)([kmgt]?)(?:i?b)?$/i.exec(value) ?? [];
+  const power = unit ? 1 + 'kmgt'.indexOf(unit.toLowerCase()) : 0;
+  return digits ? Math.ceil((Number(digits) * KiB ** power) / KiB) : undefined;
+}
+
 export const TUNABLES: readonly Tunable[] = [
   {
     name: 'glibc',
@@ -81,6 +102,8 @@ export const TUNABLES: readonly Tunable[] = [
     isHardened: true,
     proof: {
       line: /^(glibc\.[\w.]+): ?(\S*)/gm,
+      isHearsay: true,
+      conditional: /^glibc\.(?!malloc\.)/,
       nameOf: (name) =>
         GLIBC_ALIASES.includes(name)
           ? `glibc.malloc.${name.slice('MALLOC_'.length).replace(/_$/, '').toLowerCase()}`
@@ -101,6 +124,10 @@ export const TUNABLES: readonly Tunable[] = [
       },
       { name: 'big-cache', aim: 'time', environment: glibc({ tcache_count: 64 }) },
       { name: 'huge-pages', aim: 'time', environment: glibc({ hugetlb: 1 }), restsOn: 'huge-pages' },
+      // From 2.42.
+      { name: 'cache-large', aim: 'time', environment: glibc({ tcache_max: 64 * KiB }) },
+      ...(process.arch === 'arm64' ? [GLIBC_WITHOUT_HUGE_PAGES] : []),
+      // 2.43 has no fast bins, and ignores mxfast.
       { name: 'no-cache', aim: 'memory', environment: glibc({ tcache_count: 0, mxfast: 0 }) },
       { name: 'two-arenas', aim: 'memory', environment: glibc({ arena_max: 2 }), restsOn: 'cores' },
       { name: 'fewer-maps', environment: glibc({ mmap_threshold: 2 * MiB, trim_threshold: 4 * MiB }) },
@@ -112,7 +139,7 @@ export const TUNABLES: readonly Tunable[] = [
     variable: /^MALLOC_CONF$/,
     known: ['MALLOC_CONF'],
     list: { variable: 'MALLOC_CONF', between: ',', equals: ':' },
-    proof: { echo: { MALLOC_CONF: 'confirm_conf:true' }, line: /-- Set conf value: (\w+):(.*)/g },
+    proof: { isPartial: true, line: /^ +opt\.(\w+): "?([^\s"]*)/gm },
     presets: [
       {
         name: 'background',
@@ -149,44 +176,49 @@ export const TUNABLES: readonly Tunable[] = [
     name: 'mimalloc',
     file: /^libmimalloc/,
     variable: /^MIMALLOC_/i,
-    known: ['MIMALLOC_PURGE_DELAY', 'MIMALLOC_DECOMMIT_DELAY'],
+    known: ['MIMALLOC_PURGE_DELAY', 'MIMALLOC_DECOMMIT_DELAY', 'MIMALLOC_ALLOW_THP'],
     proof: {
       echo: { MIMALLOC_VERBOSE: '1' },
       line: /option '(\w+)': (-?\d+)/g,
-      rescaled: /^\d+[kmgt]i?b?$/i,
+      rescale: inKiB,
+      retired: /^deprecated_/,
+      conditional: /^(guarded_|os_tag$|retry_on_oom$)/,
       // The echo itself changes this one.
       nameOf: (name) => (/_VERBOSE$/i.test(name) ? undefined : name.slice('MIMALLOC_'.length).toLowerCase()),
     },
-    // The names changed in 2.1.2. Those that the installed version ignores are left out of a search.
+    // Most names changed in 2.1.2. The newer come first.
     presets: [
+      {
+        name: 'no-huge-pages',
+        aim: 'memory',
+        environment: { MIMALLOC_ALLOW_THP: '0' },
+        restsOn: 'huge-pages',
+      },
       {
         name: 'give-back',
         aim: 'memory',
         environment: {
+          MIMALLOC_PURGE_DELAY: '0',
           MIMALLOC_DECOMMIT_DELAY: '0',
           MIMALLOC_SEGMENT_DECOMMIT_DELAY: '0',
           MIMALLOC_ABANDONED_PAGE_DECOMMIT: '1',
         },
       },
-      { name: 'purge', aim: 'memory', environment: { MIMALLOC_PURGE_DELAY: '0' } },
       {
         name: 'huge-pages',
         aim: 'time',
-        environment: { MIMALLOC_LARGE_OS_PAGES: '1' },
-        restsOn: 'huge-pages',
-      },
-      {
-        name: 'large-pages',
-        aim: 'time',
-        environment: { MIMALLOC_ALLOW_LARGE_OS_PAGES: '1' },
+        environment: { MIMALLOC_ALLOW_LARGE_OS_PAGES: '1', MIMALLOC_LARGE_OS_PAGES: '1' },
         restsOn: 'huge-pages',
       },
       {
         name: 'keep',
         aim: 'time',
-        environment: { MIMALLOC_DECOMMIT_DELAY: '30000', MIMALLOC_SEGMENT_DECOMMIT_DELAY: '30000' },
+        environment: {
+          MIMALLOC_PURGE_DELAY: '30000',
+          MIMALLOC_DECOMMIT_DELAY: '30000',
+          MIMALLOC_SEGMENT_DECOMMIT_DELAY: '30000',
+        },
       },
-      { name: 'late-purge', aim: 'time', environment: { MIMALLOC_PURGE_DELAY: '30000' } },
       { name: 'reset', aim: 'memory', environment: { MIMALLOC_PAGE_RESET: '1' } },
     ],
   },

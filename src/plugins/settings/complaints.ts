@@ -5,7 +5,8 @@ const COMPLAINTS = [
   /<jemalloc>: (?:Invalid conf|Malformed conf|Conf string ends|Out-of-range conf).*/g,
   /Scudo WARNING: found \d+ unrecognized flag\(s\):(?:\n {4}\S+)*/g,
   /(?:Scudo )?invalid value for \w+ option.*/g,
-  /mimalloc: warning: environment option .*/g,
+  // It warns of an older name too, but honours it.
+  /mimalloc: warning: (?:thread \w+: )?environment option \S+ has an invalid value.*/g,
   /WARNING: ld\.so: invalid GLIBC_TUNABLES.*/g,
 ];
 

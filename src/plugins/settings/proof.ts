@@ -1,78 +1,10 @@
-/** Most allocators ignore a setting that they don't know in silence, so each is started once and asked. */
-import { join } from 'node:path';
-import { buildNative } from '../../native/build.ts';
-import { preloadEnvironment } from '../../native/preload.ts';
+/** Most allocators ignore a setting in silence, so each is started under it, and what it then holds is read. */
 import type { SettingProof } from '../../schema/allocator.ts';
-import { packageRoot } from '../../support/paths.ts';
-import { runTool } from '../../support/processes.ts';
-import { didYouMean } from '../../support/suggest.ts';
 import { printable } from '../../support/text.ts';
-import { dynamicLinkerPath } from '../installed.ts';
-import { TUNABLES, type Tunable, tunableIn, type Variables } from './catalogue.ts';
-import { mergeVariables, type Setting, settingsIn } from './variables.ts';
-
-const ECHO_TIMEOUT_MS = 5000;
-const TRUE = /^(t|true|y|yes|on|requested)$/i;
-const FALSE = /^(f|false|n|no|off|not requested)$/i;
-
-function numberIn(value: string): number {
-  if (TRUE.test(value)) return 1;
-  if (FALSE.test(value)) return 0;
-  // glibc shows −1 as the largest unsigned number.
-  return /^0xf{16}$/.test(value) ? -1 : Number(value);
-}
-
-async function echoOf(
-  { proof }: Tunable,
-  library: string | undefined,
-  variables: Variables,
-): Promise<Map<string, string>> {
-  if (!proof.line) return new Map();
-  const { LD_PRELOAD: _, ...inherited } = process.env;
-  const env = {
-    ...inherited,
-    ...mergeVariables(variables, proof.echo ?? {}),
-    ...(library && preloadEnvironment(library)),
-  };
-  const command = library
-    ? [
-        await buildNative({
-          name: 'echo',
-          sources: [join(packageRoot, 'src/plugins/settings/c/echo.c')],
-          flags: ['-ldl'],
-        }),
-      ]
-    : [dynamicLinkerPath(), '--list-tunables'];
-  const { stdout, stderr } = await runTool(command, { env, timeoutMs: ECHO_TIMEOUT_MS });
-  return new Map(
-    Array.from(`${stdout}\n${stderr}`.matchAll(proof.line), ([, name = '', value = '']) => [name, value]),
-  );
-}
-
-type Judgement = Omit<SettingProof, 'setting'>;
-const UNPROVEN: Judgement = { state: 'unproven' };
-const ignored = (why: string): Judgement => ({ state: 'ignored', why: printable(why) });
-
-function judgeOwn({ name, value }: Setting, tunable: Tunable, echo: ReadonlyMap<string, string>): Judgement {
-  const { nameOf = (same: string) => same, isPartial, rescaled } = tunable.proof;
-  const echoedName = nameOf(name);
-  if (echoedName === undefined || echo.size === 0) return mistyped(name, tunable) ?? UNPROVEN;
-  const heard = echo.get(echoedName);
-  if (heard === undefined) {
-    if (isPartial) return UNPROVEN;
-    const hint = didYouMean(echoedName, [...echo.keys()], 3);
-    return ignored(`${tunable.name} does not take it.${hint}`);
-  }
-  if (heard === value || numberIn(heard) === numberIn(value)) return { state: 'proven' };
-  if (rescaled?.test(value)) return UNPROVEN;
-  return ignored(`${tunable.name} uses ${Number.isNaN(numberIn(heard)) ? heard : numberIn(heard)} instead.`);
-}
-
-/** A slip of a letter or two. A variable that is further from them all may be the program's own. */
-function mistyped(variable: string, { name, known }: Tunable): Judgement | undefined {
-  const hint = known.includes(variable) ? '' : didYouMean(variable, known, 2);
-  return hint ? ignored(`${name} does not read it.${hint}`) : undefined;
-}
+import { type Preset, TUNABLES, type Tunable, tunableIn, type Variables } from './catalogue.ts';
+import { ignored, type Judgement, judgeOwn, mistyped, UNPROVEN } from './judge.ts';
+import { Witness } from './state.ts';
+import { type Setting, settingsIn, variablesOf } from './variables.ts';
 
 export interface Supplier {
   /** Of malloc. Absent for glibc's. */
@@ -81,32 +13,60 @@ export interface Supplier {
   readonly mayDiffer?: boolean;
 }
 
+function judgeOthers(setting: Setting, tunable: Tunable, mayDiffer = false): Judgement {
+  const owner = TUNABLES.find(({ variable }) => variable.test(setting.variable));
+  if (!owner) return mistyped(setting.variable, tunable) ?? UNPROVEN;
+  // glibc's other tunables, such as those for its string functions, apply under any malloc.
+  const isForLibc = setting.variable === 'GLIBC_TUNABLES' && !setting.name.startsWith('glibc.malloc.');
+  return mayDiffer || isForLibc
+    ? UNPROVEN
+    : ignored(`it is for ${owner.name}, and ${tunable.name} does not read it.`);
+}
+
 export async function proveSettings(
   variables: Variables,
   { library, mayDiffer }: Supplier,
 ): Promise<SettingProof[]> {
-  const settings = settingsIn(variables);
   const tunable = tunableIn(library);
-  const isOwn = ({ variable }: Setting): boolean => Boolean(tunable?.variable.test(variable));
-  const echo =
-    tunable && settings.some(isOwn)
-      ? await echoOf(tunable, tunable.name === 'glibc' ? undefined : library, variables)
-      : new Map();
-  const judge = (setting: Setting): Judgement => {
-    if (!tunable) return UNPROVEN;
-    if (isOwn(setting)) return judgeOwn(setting, tunable, echo);
-    const owner = TUNABLES.find(({ variable }) => variable.test(setting.variable));
-    // glibc's other tunables, such as those for its string functions, apply under any malloc.
-    const isForLibc = setting.variable === 'GLIBC_TUNABLES' && !setting.name.startsWith('glibc.malloc.');
-    if (owner)
-      return mayDiffer || isForLibc
-        ? UNPROVEN
-        : ignored(`it is for ${owner.name}, and ${tunable.name} does not read it.`);
-    return mistyped(setting.variable, tunable) ?? UNPROVEN;
+  const witness = tunable && new Witness(tunable, library);
+  const judge = async (setting: Setting): Promise<Judgement> => {
+    if (!witness) return UNPROVEN;
+    return tunable.variable.test(setting.variable)
+      ? judgeOwn(setting, await witness.report(variables), witness)
+      : judgeOthers(setting, tunable, mayDiffer);
   };
   // Of two mentions of a name, the last is the one that counts.
-  const last = [...new Map(settings.map((setting) => [setting.name, setting])).values()];
-  return last.map((setting) => ({ setting: setting.text, ...judge(setting) }));
+  const last = [...new Map(settingsIn(variables).map((setting) => [setting.name, setting])).values()];
+  return Promise.all(
+    last.map(async (setting) => {
+      const { state, why } = await judge(setting);
+      return { setting: setting.text, state, ...(why && { why }) };
+    }),
+  );
+}
+
+/**
+ * The allocator with its presets cut down to what this library takes, since a preset lists the settings of every
+ * version. Of two names for one setting the first stays, and a preset that is left with nothing goes.
+ */
+export async function fitPresets(tunable: Tunable, library: string | undefined): Promise<Tunable> {
+  const witness = new Witness(tunable, library);
+  const presets: Preset[] = [];
+  for (const preset of tunable.presets) {
+    const taken = new Map<string, Setting>();
+    for (const setting of settingsIn(preset.environment)) {
+      const {
+        state,
+        mayBeDefault,
+        heldAs = setting.name,
+      } = tunable.variable.test(setting.variable)
+        ? await judgeOwn(setting, await witness.report(variablesOf([setting])), witness)
+        : UNPROVEN;
+      if (state !== 'ignored' && !mayBeDefault && !taken.has(heldAs)) taken.set(heldAs, setting);
+    }
+    if (taken.size > 0) presets.push({ ...preset, environment: variablesOf([...taken.values()]) });
+  }
+  return { ...tunable, presets };
 }
 
 /** Adds those that were ignored in silence to what the allocator complained of itself. */

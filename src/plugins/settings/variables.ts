@@ -36,7 +36,16 @@ export function mergeVariables(...all: readonly Variables[]): Record<string, str
   return merged;
 }
 
-/** The same, on top of the lists that the user's shell already sets. */
+/** The inverse of `settingsIn`. */
+export const variablesOf = (settings: readonly Omit<Setting, 'text'>[]): Variables =>
+  mergeVariables(
+    ...settings.map(({ variable, name, value }) => {
+      const list = listIn(variable);
+      return { [variable]: list ? name + list.equals + value : value };
+    }),
+  );
+
+/** The same as `mergeVariables`, on top of the lists that the user's shell already sets. */
 export function overInherited(variables: Variables): Record<string, string> {
   const inherited = Object.keys(variables).flatMap((name) =>
     process.env[name] ? [[name, process.env[name]]] : [],
