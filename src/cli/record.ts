@@ -1,4 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { serverWords } from '../exec/server/settings.ts';
+import { shellCommand } from '../support/text.ts';
 import { formatCount } from '../support/units.ts';
 import { LIMITS } from '../trace/limits.ts';
 import { endAs } from '../trace/record/foreground.ts';
@@ -19,7 +21,8 @@ async function recordCommand(command: string[], flags: RecordOptions & ServerFla
   const { underLoad } = await import('../exec/server/recorded.ts');
   const interrupts = handleInterrupts();
   interrupts.beginWork();
-  await record(command, flags, say, underLoad(server, interrupts.signal, say));
+  const serving = shellCommand([...serverWords(server), '--', ...command]);
+  await record(command, { ...flags, serving }, say, underLoad(server, interrupts.signal, say));
   process.exitCode = interrupts.exitCode() ?? 0;
 }
 
@@ -29,7 +32,7 @@ export function registerRecord(program: Command): void {
     .description("record a program's calls to its allocator, to replay with run --trace")
     .usage('-o FILE [options] -- COMMAND...')
     .argument('<command...>', 'a dynamically linked program and its arguments')
-    .requiredOption('-o, --output <file>', 'the .hbt trace of the busiest process; others go beside it')
+    .requiredOption('-o, --output <file>', 'the .hbt trace of the program; other processes go beside it')
     .option(
       '--max-calls <count>',
       'stop recording a process after this many calls',

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { deployedLibrarySchema } from './library-package.ts';
 import { ratioSchema } from './metrics.ts';
 
 export const GOALS = ['time', 'memory', 'balanced'] as const;
@@ -56,13 +57,14 @@ export const recommendationSchema = z.object({
   allocator: z.string(),
   candidate: z.string().describe('The name of its result, which includes its presets'),
   environment: variables.describe('All that must be set. Empty if there is no change'),
-  library: z
+  ownLibrary: z
     .object({ path: z.string(), source: z.string() })
     .optional()
     .describe(
       "One in `environment` that is in heapbench's cache, and the C from which to build it elsewhere",
     ),
-  debianPackage: z.string().optional(),
+  debianPackage: z.string().optional().describe("The one that owns the allocator's library on this machine"),
+  libraries: z.array(deployedLibrarySchema).optional().describe('The files that the change needs'),
   ratios: z
     .object({
       wall: ratioSchema.optional(),

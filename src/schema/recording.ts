@@ -12,6 +12,10 @@ export const recordingSchema = z
   .object({
     program: z.string().optional(),
     command: z.string().optional().describe('Quoted for a shell'),
+    serving: z
+      .string()
+      .optional()
+      .describe('For a server: the flags for its load, `--` and its command, quoted'),
     time: programTimeSchema.optional(),
     parallel: z
       .boolean()

@@ -9,6 +9,7 @@ import { locate, PRODUCTION } from '../plugins/installed.ts';
 import type { NamedAllocators } from '../plugins/named.ts';
 import { resolvePlugins } from '../plugins/resolve.ts';
 import { type OwnPresets, TUNABLES, type Tunable, tunableIn } from '../plugins/settings/catalogue.ts';
+import { fitPresets } from '../plugins/settings/proof.ts';
 import { type Remedy, RUNTIMES } from '../plugins/settings/runtimes.ts';
 import { TRIM } from '../plugins/settings/trim.ts';
 import { mergeVariables, overInherited, settingsIn } from '../plugins/settings/variables.ts';
@@ -110,20 +111,29 @@ export const fits = (preset: Remedy, stock: Stock): boolean =>
 /** Under a remedy that exposes malloc, so many of each allocator's presets for memory are tried from the start. */
 const PRESETS_WHEN_EXPOSED = 2;
 
-/** The likeliest come first. `candidates` are the allocators that can be put under the program, after the baseline. */
+export type Contender = Pick<Stock, 'candidate' | 'tunable'>;
+
+/** With the presets, and the settings in them, that its version takes. The baseline's comes with the `coverage`. */
+export async function contenderOf(candidate: Candidate, coverage?: Coverage): Promise<Contender> {
+  const { load, environment } = candidate.plugin;
+  const library = coverage ? coverage.linked : (load.library ?? load.ahead);
+  const tunable = coverage ? ownTunable(coverage) : tunableIn(library);
+  // The user's own settings are tried as they are.
+  if (!tunable || Object.keys(environment).length > 0) return { candidate };
+  return { candidate, tunable: coverage?.builtIn ? tunable : await fitPresets(tunable, library) };
+}
+
+/** The likeliest come first. The first of the `contenders` is the baseline. */
 export function searchSpace(
-  candidates: readonly Candidate[],
+  contenders: readonly Contender[],
   coverage: Coverage,
   own: OwnPresets,
   clues: Clues,
 ): { readonly baseline: Stock; readonly options: Option[] } {
   const users = new Set<Remedy | Stock>();
-  const stocks = candidates.map((candidate, index): Stock => {
-    const { name, load, environment, origin } = candidate.plugin;
+  const stocks = contenders.map(({ candidate, tunable }, index): Stock => {
+    const { name, origin } = candidate.plugin;
     const isBaseline = index === 0;
-    const known = isBaseline ? ownTunable(coverage) : tunableIn(load.library ?? load.ahead);
-    // The user's own settings are tried as they are.
-    const tunable = Object.keys(environment).length === 0 ? known : undefined;
     const theirs = Object.entries(own).flatMap(([name, { allocator, environment }]) =>
       allocator === tunable?.name ? { name, environment } : [],
     );

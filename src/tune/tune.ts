@@ -18,7 +18,16 @@ import { formatDuration, formatPercent } from '../support/units.ts';
 import { Clock, SEARCH_SHARE } from './clock.ts';
 import { Confirmation } from './confirm.ts';
 import { axesOf, criteriaFor } from './objective.ts';
-import { canExposeMalloc, type Entry, isOpenSearch, isRemedy, ownTunable, searchSpace } from './options.ts';
+import {
+  type Contender,
+  canExposeMalloc,
+  contenderOf,
+  type Entry,
+  isOpenSearch,
+  isRemedy,
+  ownTunable,
+  searchSpace,
+} from './options.ts';
 import { Race } from './race.ts';
 import { type Findings, recommend } from './recommend.ts';
 
@@ -58,7 +67,7 @@ class Tuning {
     this.clock = clock;
     this.goal = plan.goal ?? DEFAULT_GOAL;
     // There is a report even if the first run is interrupted.
-    this.findings = this.prepare([]);
+    this.findings = this.prepare([{ candidate: comparison.program.reference }]);
   }
 
   async run(): Promise<void> {
@@ -66,7 +75,10 @@ class Tuning {
     const { program, candidates, record } = comparison;
     record({ outcomes: () => candidates.map((candidate) => this.outcomeOf(candidate)) });
     const first = await this.warmUp();
-    this.findings = this.prepare(await this.rivals());
+    const rivals = (await this.rivals()).map((candidate) => contenderOf(candidate));
+    this.findings = this.prepare(
+      await awaitAll([contenderOf(program.reference, program.coverage), ...rivals]),
+    );
     const { race, confirmation } = this.findings;
     if (clock.leftMs < SCARCE_RUNS * clock.runMs) race.rounds.adopt(program.reference, first);
 
@@ -80,12 +92,12 @@ class Tuning {
     });
   }
 
-  private prepare(rivals: readonly Candidate[]): Findings {
+  private prepare(contenders: readonly Contender[]): Findings {
     const { comparison, goal, plan, clock } = this;
     const { program } = comparison;
-    const { coverage, usual, reference } = program;
+    const { coverage, usual } = program;
     const clues = { goal, usual, worker: coverage.worker, idleMs: plan.server?.idleMs };
-    const { baseline, options } = searchSpace([reference, ...rivals], coverage, plan.presets ?? {}, clues);
+    const { baseline, options } = searchSpace(contenders, coverage, plan.presets ?? {}, clues);
     const race = new Race(comparison, criteriaFor(goal, program), options, clock);
     return { comparison, baseline, race, clock, confirmation: new Confirmation(comparison, race, clock) };
   }

@@ -104,14 +104,18 @@ function estimateTable(estimates: readonly Estimate[], showsTime: boolean): Docu
   return table([words('against system'), ...figures('program time', "replay's noise", 'peak RSS')], rows);
 }
 
-function execCommand({ command }: Recording, estimates: readonly Estimate[], report: Report): DocumentBlock {
+function execCommand(
+  { command, serving }: Recording,
+  estimates: readonly Estimate[],
+  report: Report,
+): DocumentBlock {
   const specs = estimates
     .slice(0, MOST_TO_TRY)
     .map(({ allocator }) => report.allocators.find(({ name }) => name === allocator)?.spec ?? allocator);
   const choices = specs.length ? ['system', ...specs].flatMap((spec) => ['-a', spec]) : [];
   return {
     kind: 'command',
-    command: `${shellCommand(['heapbench', 'exec', ...choices])} -- ${command ?? 'PROGRAM'}`,
+    command: `${shellCommand(['heapbench', 'exec', ...choices])} ${serving ?? `-- ${command ?? 'PROGRAM'}`}`,
   };
 }
 

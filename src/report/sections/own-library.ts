@@ -10,7 +10,7 @@ export function withOwnLibrary(
   recommendation: Recommendation,
   deploy: (deployed: Recommendation) => DocumentBlock[],
 ): DocumentBlock[] {
-  const { library, environment } = recommendation;
+  const { ownLibrary: library, environment, libraries = [] } = recommendation;
   if (!library) return deploy(recommendation);
   const name = basename(library.path);
   const source = name.replace(/^lib|\.so$/g, '').concat('.c');
@@ -24,10 +24,10 @@ export function withOwnLibrary(
       lines: library.source.trimEnd().split('\n'),
     },
     { kind: 'code', title: 'Build it', language: 'sh', lines: [build] },
-    ...deploy({ ...recommendation, environment: { ...environment, LD_PRELOAD } }).map((block) =>
-      block.kind === 'code' && block.language === 'dockerfile'
-        ? { ...block, lines: [`COPY ${name} ${FOLDER}/`, ...block.lines] }
-        : block,
-    ),
+    ...deploy({
+      ...recommendation,
+      environment: { ...environment, LD_PRELOAD },
+      libraries: [...libraries, { path: `${FOLDER}/${name}` }],
+    }),
   ];
 }

@@ -153,9 +153,11 @@ export function programTable(ranked: RankedProgram, report: Report): DocumentBlo
   const remarks = [...groupBy(notes, ({ note }) => note)].map(([note, about]) =>
     about.length === results.length ? note : `${labelsOf(report, about)}: ${note}`,
   );
-  const runs = Math.min(
-    ...(finished.length ? finished : results).flatMap(({ program }) => program?.wallMs.rounds.length ?? []),
+  const counts = (finished.length ? finished : results).flatMap(
+    ({ program }) => program?.wallMs.rounds.length ?? [],
   );
+  const [fewest, most] = [Math.min(...counts), Math.max(...counts)];
+  const runs = (fewest < most ? `${fewest} to ` : '') + plural(most, 'run');
   const higher = costsOf(ranked)
     .filter((cost) => finished.some(({ program }) => isMoreBetter(program, cost)))
     .map((cost) => (cost === 'score' ? 'the score' : COST_NAMES[cost].name));
@@ -164,8 +166,8 @@ export function programTable(ranked: RankedProgram, report: Report): DocumentBlo
   );
   const legend = present(
     reference?.program.timing === 'sliced'
-      ? `Times are from ${plural(runs, 'run')} in short turns beside ${reference.allocator}, and memory from whole runs; less is better.`
-      : `Medians of ${plural(runs, 'run')}; less is better${higher.length ? `, but for ${higher.join(' and ')}` : ''}.`,
+      ? `Times are from ${runs} in short turns beside ${reference.allocator}, and memory from whole runs; less is better.`
+      : `Medians of ${runs}; less is better${higher.length ? `, but for ${higher.join(' and ')}` : ''}.`,
     finished[0]?.program.timeline &&
       `The ${speed === 'rate' ? 'rate' : COST_NAMES[speed].name} is the load's. The rest are the server's, summed over its processes.`,
     peak === 'peakTotalBytes' && 'Total memory is the peak of all its processes together.',

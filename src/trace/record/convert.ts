@@ -116,7 +116,7 @@ export interface Conversion {
 
 export const programNameOf = ({ command }: ProcessLog): string => basename(command[0] ?? '') || 'program';
 
-export function convertLog(log: ProcessLog, maxCalls: number = LIMITS.calls): Conversion {
+export function convertLog(log: ProcessLog, maxCalls: number = LIMITS.calls, serving?: string): Conversion {
   const decoder = new Decoder();
   const words = new Int32Array((BATCH_ENTRIES + 1) * WORDS);
   let cut: string | undefined;
@@ -138,6 +138,7 @@ export function convertLog(log: ProcessLog, maxCalls: number = LIMITS.calls): Co
   const origin = {
     program: programNameOf(log),
     command: shellCommand(log.command),
+    ...(serving && { serving }),
     ...(log.time && !cut && !log.stopped && { time: log.time }),
     recorder: `heapbench ${version}`,
     ...(log.forked && { description: 'A forked child. The blocks that it inherited are not in the trace.' }),
