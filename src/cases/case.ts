@@ -53,6 +53,12 @@ export interface Workload extends CaseInfo {
   readonly adapts?: boolean;
   /** In the full profile, also read RSS after an idle spell. */
   readonly idles?: boolean;
+  /** Its calls are alike throughout, so it is timed as built with this share of `scale`: many short processes beat a few long ones. */
+  readonly timedShare?: number;
+  /** How many times the usual allowance its rounds get. */
+  readonly priority?: number;
+  /** Once prepared: whether it is a program's whole life, which is timed once in each process, on a fresh heap. */
+  isWholeLife?(): boolean;
   /** Fetches what `build` needs, such as a file. */
   prepare?(): Promise<void>;
   /** Once prepared: the program whose calls these are, if they are all of its calls. */

@@ -1,5 +1,4 @@
 import type { ProfileName } from '../cases/case.ts';
-import type { Turns } from './sampling/round.ts';
 
 export interface Profile {
   readonly name: ProfileName;
@@ -10,11 +9,14 @@ export interface Profile {
   readonly mostRounds: number;
   /** How many of the rounds also time each call. */
   readonly latencyRounds: number;
-  readonly turns: Turns;
-  /** An allocator whose rounds have taken this long gets no more than the fewest. */
+  /** How long one process is timed for. */
+  readonly windowMs: number;
+  /** An allocator whose plays are longer than this has its turn after the others. */
+  readonly costlyMs: number;
+  /** An allocator whose rounds of one workload have taken this long gets no more than the fewest. */
   readonly roundsAllowanceMs: number;
-  /** For all of a run's rounds beyond the fewest. */
-  readonly extraRoundsMs: number;
+  /** For all of a run's rounds after the first. */
+  readonly laterRoundsMs: { readonly least: number; readonly perResult: number };
   /** Multiplies the time budget of a pass. */
   readonly patience: number;
   /** Longer than jemalloc's ten-second decay. */
@@ -25,24 +27,26 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
   quick: {
     name: 'quick',
     scale: 1,
-    margin: 0.07,
-    mostRounds: 10,
-    latencyRounds: 1,
-    turns: { window: { turns: 16, ms: 12 }, count: 3, costlyMs: 20 },
-    roundsAllowanceMs: 250,
-    extraRoundsMs: 8000,
+    margin: 0.025,
+    mostRounds: 30,
+    latencyRounds: 5,
+    windowMs: 6,
+    costlyMs: 20,
+    roundsAllowanceMs: 500,
+    laterRoundsMs: { least: 3000, perResult: 130 },
     patience: 1,
     idleMs: 0,
   },
   full: {
     name: 'full',
     scale: 2,
-    margin: 0.02,
-    mostRounds: 20,
-    latencyRounds: 3,
-    turns: { window: { turns: 48, ms: 48 }, count: 5, costlyMs: 100 },
-    roundsAllowanceMs: 2500,
-    extraRoundsMs: 180_000,
+    margin: 0.01,
+    mostRounds: 60,
+    latencyRounds: 9,
+    windowMs: 30,
+    costlyMs: 100,
+    roundsAllowanceMs: 4000,
+    laterRoundsMs: { least: 10_000, perResult: 1000 },
     patience: 2,
     idleMs: 11_000,
   },

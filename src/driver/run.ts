@@ -10,7 +10,7 @@ import { beginWorkloads, finishWorkloads } from './cases/workload.ts';
 import { type Comparison, type ComparisonPlan, compare } from './compare.ts';
 import { type CaseOutcomes, caseSubject, known } from './results/subject.ts';
 import type { Benchmark } from './sampling/benchmark.ts';
-import { runLaterRounds } from './sampling/rounds.ts';
+import { type RoundsProgress, runLaterRounds } from './sampling/rounds.ts';
 
 export interface Plan extends ComparisonPlan {
   readonly cases: readonly SelectedCase[];
@@ -27,8 +27,8 @@ export interface Method {
 }
 
 const BATCH = { measurements: 16, workloads: 6 };
-/** For showing progress: the later rounds' share of a workload's time, and how much of it is left after each. */
-const LATER = { share: 0.4, leftAfterRound: 0.5 };
+/** For showing progress: the later rounds' share of a workload's time. */
+const LATER_SHARE = 0.5;
 
 /** Whether its later rounds can be spread over the run. A user's trace may be too large to keep for so long. */
 const canWait = (selected: SelectedCase): boolean => isMeasured(selected) && !selected.definition.userTrace;
@@ -85,7 +85,10 @@ async function measureBatch(
     : await finishWorkloads(begun, session);
   return found.map(({ facts, outcomes }) => ({
     facts,
-    outcomes: () => allocators.map((one) => (isLoaded(one) ? outcomes()[loaded.indexOf(one)] : one.failure)),
+    outcomes() {
+      const own = outcomes();
+      return allocators.map((one) => (isLoaded(one) ? own[loaded.indexOf(one)] : one.failure));
+    },
   }));
 }
 
@@ -93,11 +96,11 @@ async function measureBatch(
 export async function runPlan(plan: Plan): Promise<Report> {
   const batchSize = Math.min(BATCH.workloads, Math.ceil(BATCH.measurements / plan.plugins.length));
   const unfinished: Benchmark[][] = [];
-  const share = (LATER.share * weightOf(plan.cases.filter(canWait))) / weightOf(plan.cases);
-  const tell = (roundsDone: number, { tapes }: Benchmark): void =>
+  const share = (LATER_SHARE * weightOf(plan.cases.filter(canWait))) / weightOf(plan.cases);
+  const tell = ({ fraction, round, first }: RoundsProgress): void =>
     plan.onProgress?.({
-      fraction: 1 - share * LATER.leftAfterRound ** roundsDone,
-      label: `round ${Math.floor(roundsDone) + 2} of ${tapes.workload.id}`,
+      fraction: 1 - share * (1 - fraction),
+      label: `round ${round + 1} of ${first.tapes.workload.id}`,
     });
   try {
     return await compareCases(plan, {

@@ -13,6 +13,8 @@ import { locateCrash } from './crash-site.ts';
 import { usualCapBytes } from './limits/memory.ts';
 import { BUDGETS, usualBudgetMs, usualTimeoutMs } from './limits/time.ts';
 import { PROFILES, type Profile } from './profile.ts';
+import { Cores } from './sampling/cores.ts';
+import { Windows } from './sampling/windows.ts';
 
 export interface Settings {
   readonly profile?: ProfileName;
@@ -41,12 +43,15 @@ export class Session {
   readonly signal: AbortSignal | undefined;
   /** For untimed work. Timed passes run when this is idle. */
   readonly pool = pLimit(Math.min(availableParallelism(), MAX_JOBS));
+  readonly cores = new Cores();
+  readonly windows: Windows;
   private readonly settings: Settings;
   private readonly timeouts = new Map<string, number>();
 
   constructor(settings: Settings = {}) {
     this.settings = settings;
     this.profile = PROFILES[settings.profile ?? 'quick'];
+    this.windows = new Windows(this.profile.windowMs);
     this.seed = settings.seed ?? DEFAULT_SEED;
     this.signal = settings.signal;
     if (this.signal) setMaxListeners(0, this.signal);

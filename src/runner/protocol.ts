@@ -5,7 +5,7 @@
  */
 import { FUNCTIONS } from '../schema/functions.ts';
 
-export const REQUEST = { rows: 1, play: 2, timer: 3, pin: 4, turns: 5 } as const;
+export const REQUEST = { rows: 1, play: 2, timer: 3, pin: 4, slices: 5 } as const;
 export const FRAME = { reply: 1, trouble: 2, finding: 3, pageMap: 4, childEnded: 5, fault: 6 } as const;
 export const PASSES = ['check', 'throughput', 'latency', 'memory'] as const;
 export type Pass = (typeof PASSES)[number];

@@ -8,6 +8,7 @@ import type { Plugin, Terms } from './plugin.ts';
 import { type ProcessOptions, RunnerProcess } from './process.ts';
 import { encodeWords, FRAME, type Frame, PASSES, type Pass, REQUEST } from './protocol.ts';
 import { RowQueue } from './rows.ts';
+import { type SlicePlan, sliceRequest } from './slices.ts';
 import type { ThreadStatus } from './status-file.ts';
 import { readTraits, type Traits } from './traits.ts';
 
@@ -23,8 +24,8 @@ export interface PlayOptions {
   readonly mayGiveUp?: boolean;
   /** For the check pass: fill and verify every byte that `usable_size` promises, not just a large block's ends. */
   readonly thorough?: boolean;
-  /** For the throughput pass: take turns with other runners. The details then give its page faults. */
-  readonly turns?: { readonly request: readonly number[]; readonly waitMs: number };
+  /** For a native runner's throughput pass over one thread. `readSlices` then reads the details. */
+  readonly slices?: SlicePlan;
   readonly onPageMap?: (frame: Frame) => void;
 }
 
@@ -149,7 +150,7 @@ export class Runner {
 
   private async playOnce(
     pass: Pass,
-    { budgetMs, repeats = 1, thorough = false, mayGiveUp, turns, onPageMap }: PlayOptions,
+    { budgetMs, repeats = 1, thorough = false, mayGiveUp, slices, onPageMap }: PlayOptions,
   ): Promise<Played> {
     const { tape, traits } = this;
     if (!tape) throw new Error('the runner was started without a tape');
@@ -157,7 +158,7 @@ export class Runner {
     const rules = [traits.alignment, traits.features.minAlignment, fillLimit, Number(thorough)];
     const reply = await this.process.request({
       bytes: encodeWords([
-        ...(turns?.request ?? []),
+        ...(slices ? sliceRequest(slices) : []),
         REQUEST.play,
         0,
         0,
@@ -167,7 +168,6 @@ export class Runner {
       ]),
       budget: {
         ms: budgetMs,
-        waitMs: turns?.waitMs,
         shareDone: mayGiveUp ? () => this.shareDone(tape) : undefined,
       },
       onPageMap,

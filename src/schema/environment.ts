@@ -7,6 +7,19 @@ export const timerSchema = z.object({
 });
 export type Timer = z.infer<typeof timerSchema>;
 
+/** Rises when a change in how timings are taken would move them. */
+export const TIMING_METHOD = 2;
+
+const share = z.number().min(0).max(1);
+
+export const quietnessSchema = z
+  .object({
+    quietShare: share.describe("Of the timed calls' time, that for which the core's other hardware thread was idle"),
+    preemptedShare: share.describe('Of the time spent timing, that for which something else had the core'),
+  })
+  .describe('From the one-thread timings of native allocators, and absent without any');
+export type Quietness = z.infer<typeof quietnessSchema>;
+
 export const environmentSchema = z.object({
   heapbench: z.string(),
   cpu: z.string(),
@@ -23,6 +36,11 @@ export const environmentSchema = z.object({
     .optional()
     .describe('The ulimit on address space or on data, if there was one'),
   timer: timerSchema,
+  timingMethod: z
+    .number()
+    .optional()
+    .describe('2: speeds are for a quiet core, and p50 is finer than the timer. Absent: neither'),
+  quietness: quietnessSchema.optional(),
   seed: z.number(),
   profile: z.enum(['quick', 'full']),
 });

@@ -16,7 +16,7 @@ export type Ratio = z.infer<typeof ratioSchema>;
 export const latencySchema = z
   .object({ p50: amount, p99: amount, p999: amount, max: amount })
   .describe(
-    "Net of the timer's cost. A value under environment.timer.resolutionNs means only that it is under it",
+    "Net of the timer's cost. A value under environment.timer.resolutionNs means only that it is under it; with environment.timingMethod 2, p50 is good to a tenth of that",
   );
 export type Latency = z.infer<typeof latencySchema>;
 
@@ -44,7 +44,7 @@ export const metricsSchema = z.object({
   opsPerSecRounds: z.array(amount).optional().describe('One for each fresh process'),
   speedRatio: ratioSchema
     .optional()
-    .describe('Its speed over that of speedRatioTo, from turns taken side by side. Over 1 is faster'),
+    .describe('Its speed over that of speedRatioTo, from rounds taken side by side. Over 1 is faster'),
   speedRatioTo: z
     .string()
     .optional()
@@ -54,8 +54,9 @@ export const metricsSchema = z.object({
     .describe("An estimate of the recorded program's time, over its time under system. Under 1 is faster"),
   pageFaultsPerOp: amount
     .optional()
-    .describe('While throughput was timed, on the warm heap. The median of the rounds; absent when slow'),
+    .describe('While throughput was timed. The median of the rounds; absent when slow'),
   latencyNs: latencySchema,
+  latencyRoundsNs: z.array(latencySchema).optional().describe('One for each fresh process. latencyNs has their medians, and the greatest max'),
   latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
   latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),
   rssBytes: z.object({

@@ -37,6 +37,10 @@ export const caseSchema = z.object({
       hash: z.string().describe('Of its tape. Results compare only where this is equal'),
       ops: z.number(),
       threads: z.number().describe('The most that make calls at one time'),
+      heap: z
+        .enum(['fresh', 'warm'])
+        .optional()
+        .describe('Whether it was timed as the first play of each process, or a later one. Absent: warm'),
       floorOpsPerSec: z
         .number()
         .optional()

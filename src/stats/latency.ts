@@ -1,54 +1,119 @@
 import hdr from 'hdr-histogram-js';
 import type { Latency, Metrics } from '../schema/metrics.ts';
+import { sum } from './ratio.ts';
+import { median } from './summary.ts';
 
-type Histogram = ReturnType<typeof hdr.build>;
+/** What the timer read around each call of one process. */
+export interface LatencyReadings {
+  /** The commonest reading of nothing. */
+  readonly usualCostNs: number;
+  /** The mean reading of nothing, which may lie between the timer's steps. */
+  readonly meanCostNs: number;
+  readonly readings: readonly { readonly call: string; readonly ns: number; readonly count: number }[];
+}
 
-const newHistogram = (): Histogram => hdr.build({ bitBucketSize: 64, numberOfSignificantValueDigits: 3 });
+/** Calls that read alike, net of the timer's cost. */
+interface Group {
+  readonly call: string;
+  readonly count: number;
+  /** In whole steps. What the timer can't resolve counts as half a step, never as 0. */
+  readonly steppedNs: number;
+  readonly fineNs: number;
+}
+
 /** A counter's step is seldom a whole number of ticks, so one step can read a little short. */
 const SHORTEST_STEP = 0.75;
+/** A median is known to about a tenth of a step. */
+export const FINEST_MEDIAN_IN_STEPS = 0.1;
 
-/** The latencies of a workload's calls, by kind of call, over any number of plays. */
+const countOf = (groups: readonly Group[]): number => sum(groups.map(({ count }) => count));
+
+/**
+ * A call of 3 ns crosses a step of 10 ns three times in ten. So the shares of the readings on either side of the middle
+ * place it between the steps, as for any median of grouped data.
+ */
+function medianBetweenSteps(groups: readonly Group[], stepNs: number, roughNs: number): number {
+  const half = countOf(groups) / 2;
+  const countUnder = (ns: number): number =>
+    groups.reduce((total, { fineNs, count }) => total + count * Math.min(1, Math.max(0, (ns - fineNs) / stepNs + 0.5)), 0);
+  let [low, high] = [roughNs - stepNs, roughNs + stepNs];
+  while (high - low > stepNs / 200) {
+    const middle = (low + high) / 2;
+    if (countUnder(middle) < half) low = middle;
+    else high = middle;
+  }
+  return Math.round(10 * Math.max(FINEST_MEDIAN_IN_STEPS * stepNs, (low + high) / 2)) / 10;
+}
+
+function percentilesOf(unsorted: readonly Group[], stepNs: number): Latency {
+  const groups = unsorted.toSorted((a, b) => a.steppedNs - b.steppedNs || a.fineNs - b.fineNs);
+  const total = countOf(groups);
+  const at = (share: number): Group | undefined => {
+    let left = share * total;
+    return groups.find(({ count }) => {
+      left -= count;
+      return left <= 0;
+    });
+  };
+  const [p99, p999, max] = [at(0.99), at(0.999), groups.at(-1)].map((group) => group?.steppedNs ?? 0) as [number, number, number];
+  return { p50: Math.min(p99, medianBetweenSteps(groups, stepNs, at(0.5)?.fineNs ?? 0)), p99, p999, max };
+}
+
+/** The latencies of a workload's calls, over any number of processes. */
 export class LatencyDistribution {
-  private readonly resolutionNs: number;
-  private readonly all = newHistogram();
-  private readonly byCall = new Map<string, Histogram>();
-  /** Histograms round to three digits, and the longest call is known exactly. */
-  private readonly longestNs = new Map<Histogram, number>();
+  private readonly stepNs: number;
+  private readonly rounds: Group[][] = [];
 
   constructor(resolutionNs: number) {
-    this.resolutionNs = resolutionNs;
+    this.stepNs = resolutionNs;
   }
 
-  /** `ns` is net of the timer's cost. What the timer can't resolve counts as half a step, never as 0. */
-  record(call: string, ns: number, count: number): void {
-    const { resolutionNs } = this;
-    const value =
-      ns < SHORTEST_STEP * resolutionNs
-        ? Math.floor(resolutionNs / 2)
-        : Math.round(Math.max(ns, resolutionNs));
-    const own = this.byCall.get(call) ?? newHistogram();
-    this.byCall.set(call, own);
-    for (const histogram of [this.all, own]) {
-      histogram.recordValueWithCount(value, count);
-      this.longestNs.set(histogram, Math.max(value, this.longestNs.get(histogram) ?? 0));
-    }
+  get roundCount(): number {
+    return this.rounds.length;
   }
 
-  percentiles(histogram = this.all): Latency {
-    const max = this.longestNs.get(histogram) ?? 0;
-    const at = (percentile: number): number => Math.min(max, histogram.getValueAtPercentile(percentile));
-    return { p50: at(50), p99: at(99), p999: at(99.9), max };
+  add({ usualCostNs, meanCostNs, readings }: LatencyReadings): void {
+    const { stepNs } = this;
+    const stepped = (ns: number): number =>
+      ns < SHORTEST_STEP * stepNs ? Math.floor(stepNs / 2) : Math.round(Math.max(ns, stepNs));
+    this.rounds.push(
+      readings.map(({ call, ns, count }) => ({
+        call,
+        count,
+        steppedNs: stepped(ns - usualCostNs),
+        fineNs: ns - meanCostNs,
+      })),
+    );
   }
 
-  toMetrics(): Pick<Metrics, 'latencyNs' | 'latencyByCallNs' | 'latencyHistogram'> {
-    const calls = [...this.byCall].map(([call, own]) => [
-      call,
-      { ...this.percentiles(own), count: own.totalCount },
+  /** Each is the median of the processes' own, so that one that was disturbed moves none. `max` is of them all. */
+  percentiles(call?: string): Latency {
+    const each = this.percentilesByRound(call);
+    const middle = (name: keyof Latency): number => Math.round(10 * median(each.map((one) => one[name]))) / 10 || 0;
+    const max = Math.max(0, ...each.map((one) => one.max));
+    return { p50: middle('p50'), p99: middle('p99'), p999: middle('p999'), max };
+  }
+
+  toMetrics(): Pick<Metrics, 'latencyNs' | 'latencyRoundsNs' | 'latencyByCallNs' | 'latencyHistogram'> {
+    const groups = this.rounds.flat();
+    const histogram = hdr.build({ bitBucketSize: 64, numberOfSignificantValueDigits: 3 });
+    for (const { steppedNs, count } of groups) histogram.recordValueWithCount(steppedNs, count);
+    const byCall = [...new Set(groups.map(({ call }) => call))].map((name) => [
+      name,
+      { ...this.percentiles(name), count: countOf(groups.filter(({ call }) => call === name)) },
     ]);
     return {
       latencyNs: this.percentiles(),
-      latencyByCallNs: Object.fromEntries(calls),
-      latencyHistogram: hdr.encodeIntoCompressedBase64(this.all),
+      latencyRoundsNs: this.percentilesByRound(),
+      latencyByCallNs: Object.fromEntries(byCall),
+      latencyHistogram: hdr.encodeIntoCompressedBase64(histogram),
     };
+  }
+
+  private percentilesByRound(name?: string): Latency[] {
+    return this.rounds
+      .map((groups) => groups.filter(({ call }) => call === (name ?? call)))
+      .filter((groups) => groups.length > 0)
+      .map((groups) => percentilesOf(groups, this.stepNs));
   }
 }

@@ -4,10 +4,14 @@ import { KiB, MiB } from '../../src/support/units.ts';
 import type { Block } from '../../src/tape/builder.ts';
 import { churn, freeAll, MILLION, replaceAtRandom, times } from '../patterns.ts';
 
+/** A million calls show no more of an allocator's speed than a fifth of them do. */
+const timedShareOf = (ops: number): number | undefined => (ops >= MILLION ? 0.2 : undefined);
+
 const fixedChurn = (id: string, label: string, size: number, ops: number): Workload =>
   workload({
     id,
     summary: `Allocate ${label} and free it at once, over and over`,
+    timedShare: timedShareOf(ops),
     build(main, { scale }) {
       for (let done = 0; done < ops * scale; done += 2) main.free(main.malloc(size));
     },
@@ -23,6 +27,7 @@ const randomChurn = (
   workload({
     id,
     summary,
+    timedShare: timedShareOf(ops),
     build: (main, { random, scale }) =>
       churn(main, random, { ops: ops * scale, live }, () => main.malloc(size(random))),
   });
@@ -31,6 +36,7 @@ const batches = (id: string, summary: string, count: number, order: (blocks: Blo
   workload({
     id,
     summary,
+    timedShare: timedShareOf(MILLION),
     build(main, { random, scale }) {
       for (let done = 0; done < MILLION * scale; done += 2 * count) {
         freeAll(main, order(times(count, () => main.malloc(random.int(16, 128)))));
@@ -122,6 +128,7 @@ export const singleThread: readonly Workload[] = [
   workload({
     id: 'fifo',
     summary: 'A queue of 1,000 small blocks: each new one pushes the oldest out',
+    timedShare: timedShareOf(MILLION),
     build(main, { random, scale }) {
       const queue = times(1000, () => main.malloc(random.int(16, 128)));
       for (let i = 0; i < (MILLION * scale) / 2 - queue.length; i++) {
@@ -140,6 +147,7 @@ export const singleThread: readonly Workload[] = [
   workload({
     id: 'calloc-churn',
     summary: 'Replace one of 1,024 live blocks at random with calloc, 1–512 B',
+    timedShare: timedShareOf(MILLION),
     build: (main, { random, scale }) =>
       churn(main, random, { ops: MILLION * scale, live: 1024 }, () => main.calloc(random.int(1, 512))),
   }),

@@ -24,6 +24,7 @@ export const independentChurn = (threads: number): Workload =>
 const producerConsumer = workload({
   id: 'producer-consumer',
   summary: 'One thread allocates small messages and another frees them, through a bounded queue',
+  timedShare: 0.2,
   build(main, { random, scale }) {
     const [batchSize, batchesInQueue] = [1000, 8];
     const consumer = main.spawn();
@@ -61,6 +62,7 @@ const manyToMany = workload({
 const larson = workload({
   id: 'server-handover',
   summary: 'After Larson and Krishnan: four workers each churn 1,000 blocks, then leave them to a new thread',
+  timedShare: 0.5,
   build(main, { random, scale }) {
     const size = (): number => random.int(16, 512);
     const lanes = times(4, () => ({ worker: main, blocks: times(1000, () => main.malloc(size())) }));
@@ -82,6 +84,7 @@ const larson = workload({
 const threadWaves = workload({
   id: 'thread-waves',
   summary: 'Waves of four short-lived threads, each of which must set up and give back its cache',
+  timedShare: 0.4,
   build(main, { random, scale }) {
     for (let wave = 0; wave < 25 * scale; wave++) {
       const threads = times(4, () => main.spawn());
@@ -95,6 +98,7 @@ const threadWaves = workload({
 const shortThreads = workload({
   id: 'short-threads',
   summary: '2,000 threads, four at a time, that each make a few calls and leave one block to the next',
+  timedShare: 0.1,
   build(main, { random, scale }) {
     const size = (): number => random.logUniform(16, 512);
     let left = times(4, () => main.malloc(size()));
@@ -113,6 +117,7 @@ const shortThreads = workload({
 const falseSharing = workload({
   id: 'false-sharing',
   summary: 'Two threads write hard to tiny blocks: slow if the allocator gives them one cache line',
+  timedShare: 0.4,
   build(main, { scale }) {
     // Each starts by freeing one of two neighbours, which a thread cache will hand straight back to it.
     const neighbours = times(2, () => main.malloc(8));

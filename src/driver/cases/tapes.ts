@@ -20,6 +20,8 @@ import { needsOfTape, unmetNeed } from './needs.ts';
 /** One form of a workload's tape. */
 export interface Variant {
   readonly file: TapeFile;
+  /** The tape that is timed, which may be shorter. */
+  readonly timedFile: TapeFile;
   readonly notes: readonly Note[];
   /** Measured when first asked for. */
   baselineBytes(): Promise<number>;
@@ -91,11 +93,13 @@ export class WorkloadTapes {
 
   describe(): NonNullable<CaseEntry['workload']> {
     const { streams, calls, concurrency } = this.whole.file.tape;
-    return { hash: hashOf(streams).slice(0, 16), ops: calls, threads: concurrency };
+    const heap = this.workload.isWholeLife?.() ? 'fresh' : 'warm';
+    return { hash: hashOf(streams).slice(0, 16), ops: calls, threads: concurrency, heap };
   }
 
   close(): void {
-    for (const { file } of this.variants.values()) file.close();
+    const files = [...this.variants.values()].flatMap(({ file, timedFile }) => [file, timedFile]);
+    for (const file of new Set(files)) file.close();
   }
 
   private isEmptied({ file: { tape } }: Variant): boolean {
@@ -113,16 +117,22 @@ export class WorkloadTapes {
       can,
       note: (note: string | Note) => void notes.push(typeof note === 'string' ? inWords(note) : note),
     };
-    const tape = buildTape((main) => this.workload.build(fit ? fitted(main, fit) : main, context));
+    const build = (chosen: WorkloadContext): Tape =>
+      buildTape((main) => this.workload.build(fit ? fitted(main, fit) : main, chosen));
+    const tape = build(context);
     if (fit && room.heapBytes && tape.calls < this.uncut.calls)
       notes.push({ kind: 'fitted', heapBytes: room.heapBytes, calls: tape.calls, total: this.uncut.calls });
     const file = new TapeFile(tape);
+    const { id, timedShare } = this.workload;
+    const timedFile = timedShare
+      ? new TapeFile(build({ ...this.session.contextFor(id), scale: context.scale * timedShare, can, note() {} }))
+      : file;
     let baseline: Promise<number> | undefined;
     const baselineBytes = (): Promise<number> => {
       baseline ??= measureBaseline(file, this.session);
       return baseline;
     };
-    const variant = { file, notes, baselineBytes };
+    const variant = { file, timedFile, notes, baselineBytes };
     this.variants.set(key, variant);
     return variant;
   }

@@ -4,7 +4,7 @@ import { findCompiler } from '../../native/compiler.ts';
 import { RunnerDied } from '../../runner/failure.ts';
 import { FLOOR } from '../../runner/launch.ts';
 import { encodeWords, REQUEST } from '../../runner/protocol.ts';
-import type { Environment, Timer } from '../../schema/environment.ts';
+import { type Environment, TIMING_METHOD, type Timer } from '../../schema/environment.ts';
 import { stepOf } from '../../stats/timer-step.ts';
 import { runTool } from '../../support/processes.ts';
 import { mappingLimit } from '../../support/ulimit.ts';
@@ -59,6 +59,7 @@ export async function describeEnvironment(session: Session): Promise<Environment
     hugePages: hugePageMode(),
     mappingLimit: mappingLimit(),
     timer: await measureTimer(session),
+    timingMethod: TIMING_METHOD,
     seed: session.seed,
     profile: session.profile.name,
   };

@@ -2,18 +2,20 @@ import { FLOOR } from '../../runner/launch.ts';
 import type { Metrics } from '../../schema/metrics.ts';
 import { chooseReference } from '../../schema/reference.ts';
 import type { CaseEntry } from '../../schema/report.ts';
-import { marginOf, summarizeRatios } from '../../stats/ratio.ts';
+import { summarizeRatios } from '../../stats/ratio.ts';
 import { median } from '../../stats/summary.ts';
 import { awaitAll } from '../../support/promises.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import type { WorkloadTapes } from '../cases/tapes.ts';
-import { repeatsFor } from '../passes/timed.ts';
+import { OutOfBudget } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
 import { Measurement } from './measurement.ts';
-import { programTimeRatio, speedRatio } from './ratios.ts';
-import { ONE_TURN, Round } from './round.ts';
+import { pairedRatios, quietOnes } from './ratios.ts';
+import { Round } from './round.ts';
 import type { Job } from './turns.ts';
+
+const FLOOR_WINDOW_MS = 1;
 
 /** One workload, with a measurement for each allocator. Close it after use. */
 export class Benchmark {
@@ -22,6 +24,7 @@ export class Benchmark {
   private readonly session: Session;
   /** The do-nothing allocator's speed in each of its rounds. */
   private readonly floorRates: number[] = [];
+  private floorPlayMs: number | undefined;
 
   constructor(
     tapes: WorkloadTapes,
@@ -55,14 +58,17 @@ export class Benchmark {
   floorJob(): Job {
     // The floor gives every call the same block, which is no floor for the use of blocks.
     if (this.tapes.workload.group === 'locality') return async () => {};
-    const { file: tapeFile } = this.tapes.whole;
+    const { timedFile: tapeFile } = this.tapes.whole;
     const budgetMs = this.session.budgetMs(tapeFile.tape, FLOOR);
-    const timed = { plugin: FLOOR, tapeFile, budgetMs, repeats: repeatsFor(tapeFile.tape.calls, 0, 1) };
+    const wanted = { isWarm: true, wantsSpeed: true, wantsLatency: false, windowMs: FLOOR_WINDOW_MS };
     return (inTurns) =>
-      new Round(this.session, ONE_TURN).time(timed, inTurns).then(
-        ({ opsPerSec }) => void this.floorRates.push(opsPerSec),
+      new Round(this.session).time({ plugin: FLOOR, tapeFile, budgetMs, playMs: this.floorPlayMs, ...wanted }, inTurns).then(
+        ({ timing, warmPlayMs }) => {
+          if (timing) this.floorRates.push(timing.opsPerSec);
+          this.floorPlayMs = warmPlayMs;
+        },
         // The floor is only for information: a tape that this machine can't play has none.
-        (error) => void outcomeOf(error),
+        (error) => void (error instanceof OutOfBudget || outcomeOf(error)),
       );
   }
 
@@ -75,13 +81,15 @@ export class Benchmark {
     }));
   }
 
-  /** How uncertain its ratio still is, or its own speed if it has no rival. */
-  marginOf({ timings }: Measurement): number {
-    const hasRival = this.measurements.filter(({ isWhole }) => isWhole).length > 1;
-    const ratio = hasRival
-      ? speedRatio(timings, this.reference?.timings ?? [])
-      : summarizeRatios(timings.map(({ opsPerSec }) => opsPerSec));
-    return ratio ? marginOf(ratio) : Number.POSITIVE_INFINITY;
+  get hasRivals(): boolean {
+    return this.measurements.filter(({ isWhole }) => isWhole).length > 1;
+  }
+
+  /** Its speed in each round that counts: over the reference's, or by itself if it has no rival. */
+  ratiosOf(measurement: Measurement): number[] {
+    return this.hasRivals
+      ? pairedRatios(measurement.speeds(), this.reference?.speeds() ?? [])
+      : quietOnes(measurement.speeds()).map(({ opsPerSec }) => opsPerSec);
   }
 
   facts(): CaseEntry['workload'] {
@@ -98,7 +106,7 @@ export class Benchmark {
     return this.measurements.map((measurement) => {
       const outcome = measurement.outcome();
       return outcome.metrics
-        ? { ...outcome, metrics: { ...outcome.metrics, ...this.ratiosOf(measurement) } }
+        ? { ...outcome, metrics: { ...outcome.metrics, ...this.comparisonsOf(measurement) } }
         : outcome;
     });
   }
@@ -107,17 +115,25 @@ export class Benchmark {
     this.tapes.close();
   }
 
-  private ratiosOf({ timings, isWhole, allocator }: Measurement): Partial<Metrics> {
-    const reference = this.reference?.timings;
+  private comparisonsOf(measurement: Measurement): Partial<Metrics> {
+    const { isWhole, allocator } = measurement;
+    const [own, reference] = [measurement.speeds(), this.reference?.speeds() ?? []];
     const programMs = this.tapes.recording?.time?.wallMs;
     // A replay that takes longer than the whole program did was recorded under other conditions.
     const canEstimate = isWhole && allocator.plugin.kind.isNative && (this.allocationShare() ?? 1) < 1;
     return {
-      speedRatio: reference && speedRatio(timings, reference),
+      speedRatio: summarizeRatios(pairedRatios(own, reference)),
       speedRatioTo: this.reference?.allocator.plugin.name,
+      // The program's time, plus what the replay takes more or less than under the allocator that it was recorded with.
       programTimeRatio:
-        reference && programMs && canEstimate ? programTimeRatio(timings, reference, programMs) : undefined,
+        programMs && canEstimate
+          ? summarizeRatios(pairedRatios(own, reference, (a, b) => 1 + (this.msAt(a) - this.msAt(b)) / programMs))
+          : undefined,
     };
+  }
+
+  private msAt(opsPerSec: number): number {
+    return (1000 * this.tapes.whole.file.tape.calls) / opsPerSec;
   }
 
   /** Of the fresh heap and the warm one, the quicker has the fewer page faults, which are more the program's than its allocator's. */
@@ -131,10 +147,8 @@ export class Benchmark {
       reference.allocator.plugin.origin !== 'system'
     )
       return undefined;
-    const msAt = (opsPerSec: number): number => (1000 * tapes.whole.file.tape.calls) / opsPerSec;
-    const replayMs = median(
-      reference.timings.map(({ opsPerSec, firstPlayMs = 0 }) => Math.min(firstPlayMs, msAt(opsPerSec))),
-    );
-    return Math.max(0, replayMs - (floorRates.length ? msAt(median(floorRates)) : 0)) / programMs;
+    const freshMs = median(reference.speeds().map(({ opsPerSec }) => this.msAt(opsPerSec)));
+    const replayMs = Math.min(freshMs, median(reference.warmPlaysMs) || freshMs);
+    return Math.max(0, replayMs - (floorRates.length ? this.msAt(median(floorRates)) : 0)) / programMs;
   }
 }

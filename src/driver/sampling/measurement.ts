@@ -12,26 +12,32 @@ import { BUDGETS } from '../limits/time.ts';
 import { type Checked, checkTape } from '../passes/check.ts';
 import { findGrowthIn, looksLeaky } from '../passes/growth.ts';
 import { type MemoryMetrics, measureMemory, measureMemoryAndIdle } from '../passes/memory.ts';
-import { measurePart, repeatsFor, type Timing } from '../passes/timed.ts';
+import { measurePart, OutOfBudget, type Timing } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
-import type { Round } from './round.ts';
-import type { Job } from './turns.ts';
+import { quietOnes } from './ratios.ts';
+import type { Round, Taken, Turn } from './round.ts';
+import { type Speed, speedsOf } from './speeds.ts';
+import type { InTurns, Job } from './turns.ts';
 
 /** Roughly how many times longer the check pass takes. */
 const CHECK_OVER_TURN = 3;
+
+export type Wanted = Pick<Turn, 'wantsSpeed' | 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'windowMs'>>;
 
 /** One allocator on one workload, taken through the passes. It stops at the first thing that goes wrong. */
 export class Measurement {
   readonly allocator: LoadedAllocator;
   /** One for each round. */
   timings: Timing[] = [];
+  /** In each round that had a play on the warm heap. */
+  readonly warmPlaysMs: number[] = [];
   memory: MemoryMetrics | undefined;
   latencies: LatencyDistribution;
   /** Wall time that the rounds have cost, less waiting for turns. */
   roundsMs = 0;
   private untimedMs = 0;
-  private readonly tapes: WorkloadTapes;
+  readonly tapes: WorkloadTapes;
   private readonly session: Session;
   private readonly resolutionNs: number;
   private checked: Checked | undefined;
@@ -61,7 +67,12 @@ export class Measurement {
 
   /** About how long a play will take, from the rounds so far or else from the check pass. */
   get expectedPlayMs(): number {
-    return this.playMs ?? (this.checked?.elapsedNs ?? 0) / CHECK_OVER_TURN / 1e6;
+    const checkedMs = ((this.checked?.elapsedNs ?? 0) / 1e6) * (this.tapes.workload.timedShare ?? 1);
+    return this.playMs ?? checkedMs / CHECK_OVER_TURN;
+  }
+
+  get windowMs(): number {
+    return this.session.windows.msFor(this.allocator.plugin);
   }
 
   /** A measurement with no figures yet, which need not be checked again. */
@@ -79,7 +90,7 @@ export class Measurement {
       const budgetMs = usualMs * (thorough ? BUDGETS.thorough : 1);
       const options = { budgetMs, thorough, mayGiveUp: !thorough };
       this.checked = await checkTape(this.allocator.plugin, file, this.session, options);
-      if (!this.checked.complete) this.markSlow('check', this.checked.calls, budgetMs);
+      if (!this.checked.complete) this.markSlow('check', this.checked.calls, budgetMs, file);
       const { holdings } = this.checked;
       // A shrunk trace is too short for one play to show its leak.
       const isSuspect =
@@ -103,53 +114,45 @@ export class Measurement {
         ? measureMemoryAndIdle(allocator.plugin, file, session, options, onIdle)
         : measureMemory(allocator.plugin, file, session, options));
       this.memory = metrics;
-      if (!complete) this.markSlow('memory', calls, budgetMs);
+      if (!complete) this.markSlow('memory', calls, budgetMs, file);
       if (looksLeaky(file.tape, { rssBytes: metrics.rssBytes.final })) await this.judgeGrowth(file);
     });
   }
 
-  /** Its part in a round. */
-  jobIn(round: Round, withLatency: boolean): Job {
-    return (inTurns) =>
-      this.step(async ({ file: tapeFile }, usualMs) => {
-        const { plugin } = this.allocator;
-        if (this.slowMessage) {
-          this.latencies = new LatencyDistribution(this.resolutionNs);
-          const part = {
-            plugin,
-            tapeFile,
-            budgetMs: usualMs * BUDGETS.onceSlow,
-            repeats: 1,
-            latencies: this.latencies,
-          };
-          return inTurns(async () => {
-            this.timings = [await measurePart(part, this.session)];
-            return false;
-          });
-        }
+  /** One for each round. */
+  speeds(): Speed[] {
+    return speedsOf(this.timings, this.session.cores);
+  }
+
+  /** Its processes in a round. On a fresh heap, speed and latency each need their own. */
+  jobsIn(round: Round, wanted: Wanted): Job[] {
+    if (this.slowMessage) return [(inTurns) => this.step((...rest) => this.timePart(inTurns, ...rest))];
+    // V8 must have seen the tape before an allocator's speed can show.
+    const isWarm = !(this.tapes.workload.isWholeLife?.() && this.allocator.plugin.kind.isNative);
+    const { wantsSpeed, wantsLatency } = wanted;
+    const parts =
+      !isWarm && wantsSpeed && wantsLatency
+        ? [
+            { ...wanted, wantsLatency: false },
+            { ...wanted, wantsSpeed: false },
+          ]
+        : [wanted];
+    return parts.map((part) => (inTurns) =>
+      this.step(async ({ timedFile: tapeFile }, usualMs) => {
         const budgetMs = usualMs * BUDGETS.later;
-        const repeats = repeatsFor(tapeFile.tape.calls, this.checked?.elapsedNs ?? 0, usualMs);
-        const latencies = withLatency ? this.latencies : undefined;
-        const timing = await round.time(
-          {
-            plugin,
-            tapeFile,
-            budgetMs,
-            repeats,
-            latencies,
-            playMs: this.playMs,
-            timesFirstPlay: this.tapes.estimatesProgram,
-          },
-          inTurns,
-          (ms) => {
-            this.roundsMs += ms;
-          },
-        );
-        this.playMs = (1000 * timing.calls) / timing.opsPerSec;
-        // If it is slow after all, its next round will be the part that fits.
-        this.timings = timing.complete ? [...this.timings, timing] : [];
-        if (!timing.complete) this.markSlow('timed', timing.calls, budgetMs);
-      });
+        const playMs = isWarm ? this.playMs : this.expectedPlayMs;
+        const wantsWarmPlay = this.tapes.estimatesProgram && this.allocator.plugin.origin === 'system';
+        const turn = { plugin: this.allocator.plugin, tapeFile, budgetMs, isWarm, playMs, wantsWarmPlay, ...part };
+        try {
+          this.keep(await round.time(turn, inTurns));
+        } catch (error) {
+          if (!(error instanceof OutOfBudget)) throw error;
+          // Its next round will be the part that fits.
+          this.timings = [];
+          this.markSlow('timed', error.played.calls, budgetMs, tapeFile);
+        }
+      }),
+    );
   }
 
   outcome(): Outcome {
@@ -169,13 +172,14 @@ export class Measurement {
       durationMs,
     } as const;
     if (!memory || timings.length === 0) return outcome;
-    const rates = timings.map(({ opsPerSec }) => opsPerSec);
+    const speeds = this.speeds();
+    const rates = quietOnes(speeds).map(({ opsPerSec }) => opsPerSec);
     const faults = timings.flatMap(({ pageFaultsPerOp }) => pageFaultsPerOp ?? []);
     const metrics = {
-      ops: timings[0]?.calls ?? 0,
+      ops: message ? (timings[0]?.calls ?? 0) : this.tapes.variantFor(this.allocator).file.tape.calls,
       opsPerSec: median(rates),
       opsPerSecInterval: medianInterval(rates),
-      opsPerSecRounds: rates,
+      opsPerSecRounds: speeds.map(({ opsPerSec }) => opsPerSec),
       pageFaultsPerOp: faults.length ? median(faults) : undefined,
       ...this.latencies.toMetrics(),
       ...memory,
@@ -185,6 +189,27 @@ export class Measurement {
       message: message ? `${message}; the figures are for a first part only` : outcome.message,
       metrics,
     };
+  }
+
+  private keep({ timing, latencies, warmPlayMs, costMs }: Taken): void {
+    this.roundsMs += costMs;
+    if (this.slowMessage) return;
+    if (timing) this.timings.push(timing);
+    if (latencies) this.latencies.add(latencies);
+    if (warmPlayMs) this.warmPlaysMs.push(warmPlayMs);
+    // A plan that changed from round to round would add noise of its own.
+    this.playMs ??= timing ? (1000 * timing.calls) / timing.opsPerSec : warmPlayMs;
+  }
+
+  private timePart(inTurns: InTurns, { file: tapeFile }: Variant, usualMs: number): Promise<void> {
+    const part = { plugin: this.allocator.plugin, tapeFile, budgetMs: usualMs * BUDGETS.onceSlow };
+    return inTurns(async () => {
+      const { timing, latencies } = await measurePart(part, this.session);
+      this.timings = [timing];
+      this.latencies = new LatencyDistribution(this.resolutionNs);
+      this.latencies.add(latencies);
+      return false;
+    });
   }
 
   private async judgeGrowth(file: TapeFile): Promise<void> {
@@ -201,8 +226,8 @@ export class Measurement {
     return all.length ? all : undefined;
   }
 
-  private markSlow(pass: string, calls: number, budgetMs: number): void {
-    const total = this.tapes.variantFor(this.allocator).file.tape.calls;
+  private markSlow(pass: string, calls: number, budgetMs: number, { tape }: TapeFile): void {
+    const total = tape.calls;
     const done =
       calls < total
         ? `with ${formatCount(calls)} of ${formatCount(total)} calls made`

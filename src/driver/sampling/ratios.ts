@@ -1,37 +1,21 @@
-/** Sets one allocator's rounds against another's. Rounds of the same number were taken together, as were their turns. */
-import type { Ratio } from '../../schema/metrics.ts';
-import { summarizeRatios } from '../../stats/ratio.ts';
-import { median } from '../../stats/summary.ts';
-import type { Timing } from '../passes/timed.ts';
+/** Sets one allocator's rounds against another's. Rounds of the same number were taken together. */
+import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
+import type { Speed } from './speeds.ts';
 
-function paired<T>(
-  own: readonly T[],
-  reference: readonly T[],
-  ratio: (own: T, reference: T) => number,
-): number[] {
-  return own.slice(0, reference.length).map((item, index) => ratio(item, reference[index] as T));
+/** The quiet ones, if there are enough of them. */
+export function quietOnes<T extends { readonly isQuiet: boolean }>(rounds: readonly T[]): readonly T[] {
+  const quiet = rounds.filter(({ isQuiet }) => isQuiet);
+  return quiet.length >= FEWEST_ROUNDS ? quiet : rounds;
 }
 
-/** An interruption spoils one turn, so a round counts as the middle of its turns' ratios. */
-const ratioInRound = (own: Timing, reference: Timing): number =>
-  own.turnRates && reference.turnRates
-    ? median(paired(own.turnRates, reference.turnRates, (a, b) => a / b))
-    : own.opsPerSec / reference.opsPerSec;
-
-export const speedRatio = (own: readonly Timing[], reference: readonly Timing[]): Ratio | undefined =>
-  summarizeRatios(paired(own, reference, ratioInRound));
-
-/** The program's time, plus what the replay takes more or less than under the allocator that it was recorded with. */
-export function programTimeRatio(
-  own: readonly Timing[],
-  system: readonly Timing[],
-  programMs: number,
-): Ratio | undefined {
-  return summarizeRatios(
-    paired(
-      own,
-      system,
-      (a, b) => 1 + ((a.firstPlayMs ?? Number.NaN) - (b.firstPlayMs ?? Number.NaN)) / programMs,
-    ),
-  );
+export function pairedRatios(
+  own: readonly Speed[],
+  reference: readonly Speed[],
+  ratio: (ownRate: number, referenceRate: number) => number = (a, b) => a / b,
+): number[] {
+  const pairs = own.slice(0, reference.length).map((speed, round) => {
+    const other = reference[round] as Speed;
+    return { ratio: ratio(speed.opsPerSec, other.opsPerSec), isQuiet: speed.isQuiet && other.isQuiet };
+  });
+  return quietOnes(pairs).map((pair) => pair.ratio);
 }

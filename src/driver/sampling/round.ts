@@ -1,162 +1,137 @@
-import type { Played, Runner } from '../../runner/runner.ts';
-import { canShareFiles } from '../../runner/shared-file.ts';
-import { median } from '../../stats/summary.ts';
+import type { Runner } from '../../runner/runner.ts';
+import type { LatencyReadings } from '../../stats/latency.ts';
 import {
-  OutOfBudget,
-  partTiming,
+  latenciesOf,
   playWhole,
-  sampleSpeed,
   type Timed,
   type Timing,
-  timeEachCall,
+  timeInSlices,
+  timeInWholePlays,
 } from '../passes/timed.ts';
 import type { Session } from '../session.ts';
-import { playOnOneCore, type TurnTaker, type Window } from './one-core.ts';
+import { planSlices } from './plan.ts';
 import type { InTurns } from './turns.ts';
 
-export interface Turns {
-  /** For native allocators on one thread. */
-  readonly window: Window;
-  /** For the rest, whose turns are whole plays: so many, unless the first is longer than `costlyMs`. */
-  readonly count: number;
-  readonly costlyMs: number;
-  /** Every side makes the same plays, so that nothing but their code can set them apart. */
-  readonly alike?: boolean;
+/** What one process is to do in its turn. */
+export interface Turn extends Timed {
+  /** A heap that is not warm has one play, for speed or for latency. */
+  readonly isWarm: boolean;
+  readonly wantsSpeed: boolean;
+  readonly wantsLatency: boolean;
+  /** About how long a play takes. On a warm heap it is found out, if it is not known. */
+  readonly playMs?: number;
+  /** By default, the allocator's own. */
+  readonly windowMs?: number;
+  /** After a fresh heap's play, also time one on the warm heap. */
+  readonly wantsWarmPlay?: boolean;
 }
 
-export const ONE_TURN: Turns = { window: { turns: 1, ms: 2 }, count: 1, costlyMs: 0 };
+export interface Taken {
+  readonly timing?: Timing;
+  readonly latencies?: LatencyReadings;
+  /** How long a play took on the warm heap, if it had one. */
+  readonly warmPlayMs?: number;
+  /** What it cost, less its waiting for others. */
+  readonly costMs: number;
+}
 
 /** A longer first play is taken for the length of the rest, which saves a second. */
 const LONG_PLAY_MS = 50;
+/** A sample of whole plays is this long, to outweigh the round trip. */
+const LEAST_SAMPLE_MS = 2;
+/** Enough calls for one in a thousand to be a good many. */
+const LATENCY_CALLS = 50_000;
+/** A window's plays are counted from an estimate, so they get this many windows on top of their budget. */
+const WINDOW_ALLOWANCE = 4;
 
-type Speed = Pick<Timing, 'opsPerSec' | 'pageFaultsPerOp' | 'turnRates' | 'firstPlayMs'>;
+const playsIn = (ms: number, playMs: number): number => Math.max(1, Math.round(ms / Math.max(playMs, 0.001)));
 
-/** One process's timing. Its turn comes at each `yield`, the first of which ends its getting ready. */
-type Script<T> = AsyncGenerator<void, T>;
-
-/** A runner in a round. `charge` is told of the time that it costs, less its waiting for others. */
-interface Part {
-  readonly runner: Runner;
-  readonly timed: Timed;
-  charge(ms: number): void;
+async function msOfPlay(runner: Runner, { budgetMs }: Timed, repeats = 1): Promise<number> {
+  return (await playWhole(runner, { budgetMs, repeats })).elapsedNs / 1e6 / repeats;
 }
 
-/** While it waits, an allocator's background threads must not take time from another's turn. */
-function inOwnTurn<T>({ runner, charge }: Part, work: () => Promise<T>): Promise<T> {
-  const startMs = performance.now();
-  return runner.process.thawed(work).finally(() => charge(performance.now() - startMs));
-}
-
-async function warmUp({ runner, timed }: Part): Promise<number> {
-  const play = async (): Promise<number> => (await playWhole(runner, timed)).elapsedNs / 1e6 / timed.repeats;
-  const firstMs = await play();
-  return timed.playMs ?? (firstMs > LONG_PLAY_MS ? firstMs : play());
+/** Warms the heap, and says how long a play then takes. */
+async function warmUp(runner: Runner, turn: Turn): Promise<number> {
+  const firstMs = await msOfPlay(runner, turn);
+  if (turn.playMs !== undefined || firstMs > LONG_PLAY_MS) return turn.playMs ?? firstMs;
+  const secondMs = await msOfPlay(runner, turn);
+  return secondMs > LEAST_SAMPLE_MS / 2 ? secondMs : msOfPlay(runner, turn, playsIn(LEAST_SAMPLE_MS, secondMs));
 }
 
 /**
- * One fresh process for each allocator that is being compared on a workload. They are alive together and take short
- * turns at the tape, on one core if it has one thread, because a core's speed changes from one moment to the next.
+ * One fresh process for each allocator that is being compared on a workload. They are timed one straight after another,
+ * and on one core if the tape has one thread. Each runs without a break, as a program would.
  */
 export class Round {
   private readonly session: Session;
-  private readonly turns: Turns;
-  /** Those that will share the core when the first of them has its turn. */
-  private readonly waiting: TurnTaker[] = [];
-  private readonly played = new Map<TurnTaker, PromiseSettledResult<Played> | undefined>();
+  private core: number | undefined;
 
-  constructor(session: Session, turns: Turns) {
+  constructor(session: Session) {
     this.session = session;
-    this.turns = turns;
   }
 
-  async time(timed: Timed, inTurns: InTurns, charge: Part['charge'] = () => {}): Promise<Timing> {
+  /** Rejects with `OutOfBudget` if a play can't be finished. */
+  time(turn: Turn, inTurns: InTurns): Promise<Taken> {
     const startMs = performance.now();
-    try {
-      return await this.session.withRunner(timed.plugin, { tapeFile: timed.tapeFile }, async (runner) => {
-        const script = this.script({ runner, timed, charge });
-        let step = await script.next();
-        runner.process.freeze();
-        charge(performance.now() - startMs);
-        await inTurns(async () => {
-          step = await script.next();
-          return !step.done;
-        });
-        return step.value as Timing;
+    return this.session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
+      // While it waits, an allocator's background threads must not take time from another's turn.
+      runner.process.freeze();
+      const readyMs = performance.now() - startMs;
+      let taken: Taken | undefined;
+      await inTurns(async () => {
+        const beganMs = performance.now();
+        const found = await runner.process.thawed(() => this.take(runner, turn));
+        taken = { ...found, costMs: readyMs + performance.now() - beganMs };
+        return false;
       });
-    } catch (error) {
-      if (error instanceof OutOfBudget) return partTiming(error.played);
-      throw error;
-    }
+      return taken as Taken;
+    });
   }
 
-  private async *script(part: Part): Script<Timing> {
-    const { plugin, tapeFile, latencies } = part.timed;
-    const { streams, calls } = tapeFile.tape;
-    const sharesCore = plugin.kind.isNative && streams.length === 1 && canShareFiles();
-    const speed = yield* sharesCore ? this.inShortTurns(part) : this.inWholePlays(part);
-    if (!latencies) return { ...speed, calls, complete: true };
-    yield;
-    return { ...speed, calls, complete: await inOwnTurn(part, () => timeEachCall(part.runner, part.timed)) };
+  private async take(runner: Runner, turn: Turn): Promise<Omit<Taken, 'costMs'>> {
+    const { plugin, tapeFile } = turn;
+    const isSliced = plugin.kind.isNative && tapeFile.tape.streams.length === 1;
+    if (isSliced) this.core = await runner.pin(this.core);
+    return turn.isWarm ? this.onWarmHeap(runner, turn, isSliced) : this.onFreshHeap(runner, turn, isSliced);
   }
 
-  private async *inShortTurns(part: Part): Script<Speed> {
-    const { timesFirstPlay, playMs } = part.timed;
-    const first = timesFirstPlay ? yield* this.shareCore(part) : undefined;
-    const firstPlayMs = first && first.elapsedNs / 1e6;
-    const expectedMs = firstPlayMs === undefined ? await warmUp(part) : (playMs ?? firstPlayMs);
-    const { calls, elapsedNs, details } = yield* this.shareCore(part, expectedMs);
-    const timedCalls = details.number() * part.timed.tapeFile.tape.calls;
-    return {
-      opsPerSec: (timedCalls * 1e9) / Math.max(elapsedNs, 1),
-      pageFaultsPerOp: details.number() / Math.max(calls, 1),
-      firstPlayMs,
-    };
+  private async onFreshHeap(runner: Runner, turn: Turn, isSliced: boolean): Promise<Omit<Taken, 'costMs'>> {
+    const { budgetMs, playMs = 0 } = turn;
+    if (!turn.wantsSpeed) return { latencies: latenciesOf(await playWhole(runner, { budgetMs }, 'latency')) };
+    const once = { ...planSlices(playMs, 0), playsPerSlice: 1, untimedPlays: 0, repeats: 1, windowMs: 0 };
+    const timing = await (isSliced ? this.inSlices(runner, turn, once) : timeInWholePlays(runner, turn, once));
+    return { timing, warmPlayMs: turn.wantsWarmPlay ? await msOfPlay(runner, turn) : undefined };
   }
 
-  private async *shareCore({ runner, timed, charge }: Part, playMs?: number): Script<Played> {
-    const side = { runner, budgetMs: timed.budgetMs, playMs, liveBytes: timed.tapeFile.tape.liveBytes.peak };
-    this.waiting.push(side);
-    yield;
-    if (!this.played.has(side)) await this.playWaiting();
-    const result = this.played.get(side);
-    if (result?.status !== 'fulfilled') throw result?.reason;
-    charge(result.value.elapsedNs / 1e6);
-    if (!result.value.complete) throw new OutOfBudget(result.value);
-    return result.value;
+  private async onWarmHeap(runner: Runner, turn: Turn, isSliced: boolean): Promise<Omit<Taken, 'costMs'>> {
+    const { windows } = this.session;
+    const { plugin, tapeFile } = turn;
+    const warmsItself = isSliced && turn.wantsSpeed && turn.playMs !== undefined;
+    const playMs = warmsItself ? turn.playMs : await warmUp(runner, turn);
+    const within = (ms: number): Timed => ({ ...turn, budgetMs: turn.budgetMs + WINDOW_ALLOWANCE * ms });
+    const sliced = (ms: number): ReturnType<typeof timeInSlices> =>
+      this.inSlices(runner, within(ms), { ...planSlices(playMs, ms), ...(!warmsItself && { untimedPlays: 0 }) });
+
+    if (isSliced && turn.windowMs === undefined && !warmsItself)
+      await windows.learn(plugin.name, playMs, async (ms) => (await sliced(ms)).sliced);
+    const windowMs = turn.windowMs ?? windows.msFor(plugin);
+    const inWholePlays = (): Promise<Timing> =>
+      timeInWholePlays(runner, turn, { repeats: playsIn(LEAST_SAMPLE_MS, playMs), windowMs });
+    const timing = turn.wantsSpeed ? await (isSliced ? sliced(windowMs) : inWholePlays()) : undefined;
+    const warmPlayMs = timing ? (1000 * timing.calls) / timing.opsPerSec : playMs;
+    if (!turn.wantsLatency) return { timing, warmPlayMs };
+    const repeats = Math.min(Math.ceil(LATENCY_CALLS / Math.max(tapeFile.tape.calls, 1)), playsIn(windowMs, playMs));
+    const played = await playWhole(runner, { budgetMs: within(windowMs).budgetMs, repeats }, 'latency');
+    return { timing, warmPlayMs, latencies: latenciesOf(played) };
   }
 
-  private async playWaiting(): Promise<void> {
-    const { window, alike, costlyMs } = this.turns;
-    // A long turn between two short ones would set them apart in time.
-    const isCostly = ({ playMs = 0 }: TurnTaker): number => Number(playMs > costlyMs);
-    const sides = this.waiting.splice(0).sort((a, b) => isCostly(a) - isCostly(b));
-    const longestMs = Math.max(...sides.map(({ playMs = window.ms }) => playMs));
-    const results = await playOnOneCore(
-      alike ? sides.map((side) => ({ ...side, playMs: side.playMs && longestMs })) : sides,
-      window,
-    );
-    for (const [place, side] of sides.entries()) this.played.set(side, results[place]);
-  }
-
-  private async *inWholePlays(part: Part): Script<Speed> {
-    const { runner, timed } = part;
-    const first = await playWhole(runner, timed.timesFirstPlay ? { ...timed, repeats: 1 } : timed);
-    const samples: Timing[] = [];
-    do {
-      yield;
-      samples.push(await inOwnTurn(part, () => sampleSpeed(runner, timed)));
-    } while (this.wantsTurn(samples));
-    const turnRates = samples.map(({ opsPerSec }) => opsPerSec);
-    return {
-      opsPerSec: median(turnRates),
-      turnRates,
-      firstPlayMs: timed.timesFirstPlay ? first.elapsedNs / 1e6 : undefined,
-      pageFaultsPerOp: median(samples.map(({ pageFaultsPerOp = 0 }) => pageFaultsPerOp)),
-    };
-  }
-
-  private wantsTurn(samples: readonly Timing[]): boolean {
-    const [{ calls, opsPerSec }] = samples as [Timing];
-    return samples.length < this.turns.count && (1000 * calls) / opsPerSec <= this.turns.costlyMs;
+  private async inSlices(
+    runner: Runner,
+    timed: Timed,
+    plan: ReturnType<typeof planSlices>,
+  ): ReturnType<typeof timeInSlices> {
+    const timing = await timeInSlices(runner, timed, plan, this.core ?? 0);
+    this.session.cores.add(timing.sliced);
+    return timing;
   }
 }

@@ -1,88 +1,87 @@
 /** Which allocators get another round of which workloads, in a run. */
-import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
+import { FEWEST_ROUNDS, summarizeRatios } from '../../stats/ratio.ts';
+import { isPrecise, sampleUntilSettled } from '../../stats/sampler.ts';
 import { Random } from '../../support/random.ts';
 import { type SizedJob, withinMemory } from '../limits/memory.ts';
 import type { Session } from '../session.ts';
 import type { Benchmark } from './benchmark.ts';
 import type { Measurement } from './measurement.ts';
-import { speedRatio } from './ratios.ts';
 import { Round } from './round.ts';
 import { takeTurns } from './turns.ts';
 
 /** Threads share out the cores differently in each process, so their ratios get a wider margin. */
-const THREADED_MARGIN = 2.5;
+const THREADED_MARGIN = 4;
 
-/** One round that took so many allowances and shows so low a ratio is enough: the result is left unranked. */
-const FAR_BEHIND = { allowances: 3, ratio: 0.1 };
+/** One round that took this share of the allowance and shows so low a ratio is enough: the result is left unranked. */
+const FAR_BEHIND = { allowances: 1 / 2, ratio: 0.1 };
 
-function isFarBehind(benchmark: Benchmark, measurement: Measurement, { profile }: Session): boolean {
-  const { timings, roundsMs, allocator } = measurement;
-  return (
-    timings.length === 1 &&
-    roundsMs > FAR_BEHIND.allowances * profile.roundsAllowanceMs * allocator.plugin.kind.patience &&
-    (speedRatio(timings, benchmark.reference?.timings ?? [])?.median ?? 1) < FAR_BEHIND.ratio
-  );
-}
+const allowanceMsOf = ({ allocator, tapes }: Measurement, { profile }: Session): number =>
+  profile.roundsAllowanceMs * allocator.plugin.kind.patience * (tapes.workload.priority ?? 1);
 
-/** Those whose ratio is still uncertain and who can afford a round, with the reference. One that drops out stays out. */
-function stillUncertain(benchmark: Benchmark, index: number, { profile }: Session): Measurement[] {
-  const { reference, measurements, tapes } = benchmark;
-  const wanted = profile.margin * (tapes.whole.file.tape.streams.length > 1 ? THREADED_MARGIN : 1);
-  const uncertain = measurements.filter(
-    (measurement) =>
-      measurement.isWhole &&
-      measurement.timings.length === index &&
-      measurement.roundsMs < profile.roundsAllowanceMs * measurement.allocator.plugin.kind.patience &&
-      benchmark.marginOf(measurement) > wanted,
-  );
-  return reference?.timings.length === index && uncertain.length > 0
-    ? [...new Set([reference, ...uncertain])]
-    : [];
+/** Whether another round of it would be time badly spent. One that has dropped out stays out, as rounds pair by number. */
+function hasHadEnough(benchmark: Benchmark, measurement: Measurement, index: number, session: Session): boolean {
+  const { timings, roundsMs } = measurement;
+  if (!measurement.canGoOn) return true;
+  if (timings.length === 0) return false;
+  if (timings.length < index) return true;
+  const ratios = benchmark.ratiosOf(measurement);
+  const allowanceMs = allowanceMsOf(measurement, session);
+  if (timings.length === 1)
+    return roundsMs > FAR_BEHIND.allowances * allowanceMs && (summarizeRatios(ratios)?.median ?? 1) < FAR_BEHIND.ratio;
+  if (timings.length < FEWEST_ROUNDS) return false;
+  if (measurement === benchmark.reference && benchmark.hasRivals) return true;
+  const { file } = benchmark.tapes.whole;
+  const margin = session.profile.margin * (file.tape.streams.length > 1 ? THREADED_MARGIN : 1);
+  return roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(benchmark.tapes.workload.priority ?? 1));
 }
 
 function jobsOf(
   benchmark: Benchmark,
+  isDue: (measurement: Measurement) => boolean,
   index: number,
   order: Random,
   session: Session,
-  mayAdd: boolean,
 ): SizedJob[] {
-  const { mostRounds, latencyRounds, turns } = session.profile;
-  const due = benchmark.measurements.filter(
-    (measurement) =>
-      measurement.canGoOn &&
-      (index < FEWEST_ROUNDS || measurement.timings.length === 0) &&
-      !isFarBehind(benchmark, measurement, session),
-  );
-  if (mayAdd && index >= FEWEST_ROUNDS && index < mostRounds)
-    due.push(...stillUncertain(benchmark, index, session));
+  const { reference, measurements } = benchmark;
+  const due = measurements.filter(isDue);
+  if (due.length === 0) return [];
+  if (reference?.canGoOn && reference.timings.length === index && !due.includes(reference)) due.push(reference);
   // A long turn between two short ones would set them apart in time.
-  const isCostly = ({ expectedPlayMs }: Measurement): number => Number(expectedPlayMs > turns.costlyMs);
-  const round = new Round(session, turns);
+  const isCostly = ({ expectedPlayMs }: Measurement): number => Number(expectedPlayMs > session.profile.costlyMs);
+  const round = new Round(session);
   const jobs = order
     .shuffled(due)
     .sort((a, b) => isCostly(a) - isCostly(b))
-    .map((measurement) => ({
-      rssBytes: measurement.memory?.rssBytes.peak ?? 0,
-      job: measurement.jobIn(round, index < latencyRounds),
-    }));
-  return jobs.length === 0 || index >= FEWEST_ROUNDS
-    ? jobs
-    : [...jobs, { rssBytes: 0, job: benchmark.floorJob() }];
+    .flatMap((measurement) => {
+      const { latencies, roundsMs, memory } = measurement;
+      const taken = latencies.roundCount;
+      const canAfford = roundsMs * (taken < FEWEST_ROUNDS ? 1 : 2) < allowanceMsOf(measurement, session);
+      const wantsLatency = taken === 0 || (taken < session.profile.latencyRounds && canAfford);
+      return measurement
+        .jobsIn(round, { wantsSpeed: true, wantsLatency })
+        .map((job, place) => ({ job, place, rssBytes: memory?.rssBytes.peak ?? 0 }));
+    })
+    .sort((a, b) => a.place - b.place);
+  return index < FEWEST_ROUNDS ? [...jobs, { rssBytes: 0, job: benchmark.floorJob() }] : jobs;
 }
 
-/** Takes round `index` of whatever is due for it, in shuffled order, and says whether anything was.
- * Unless it `mayAdd`, nothing is due for being uncertain. */
+/** Takes round `index` of the measurements that are due, each with its reference, in shuffled order. */
 export async function runRound(
   benchmarks: readonly Benchmark[],
   index: number,
   session: Session,
-  mayAdd = true,
-): Promise<boolean> {
+  isDue: (measurement: Measurement) => boolean = ({ canGoOn }) => canGoOn,
+): Promise<void> {
   const order = new Random(session.seed, `round ${index} of ${benchmarks[0]?.tapes.workload.id}`);
-  const groups = benchmarks.map((benchmark) => jobsOf(benchmark, index, order, session, mayAdd));
+  const groups = benchmarks.map((benchmark) => jobsOf(benchmark, isDue, index, order, session));
   for (const resident of withinMemory(groups)) await takeTurns(resident, session.pool);
-  return groups.flat().length > 0;
+}
+
+export interface RoundsProgress {
+  /** Of the time that the rounds may take. */
+  readonly fraction: number;
+  readonly round: number;
+  readonly first: Benchmark;
 }
 
 /**
@@ -92,16 +91,28 @@ export async function runRound(
 export async function runLaterRounds(
   batches: readonly (readonly Benchmark[])[],
   session: Session,
-  onBatch?: (roundsDone: number, first: Benchmark) => void,
+  onBatch?: (progress: RoundsProgress) => void,
 ): Promise<void> {
-  let deadlineMs = Number.POSITIVE_INFINITY;
-  for (let index = 1, busy = true; busy; index++) {
-    busy = false;
-    if (index === FEWEST_ROUNDS) deadlineMs = performance.now() + session.profile.extraRoundsMs;
-    for (const [place, batch] of batches.entries()) {
-      if (batch[0]) onBatch?.(index - 1 + place / batches.length, batch[0]);
-      const mayAdd = performance.now() < deadlineMs;
-      if (await runRound(batch, index, session, mayAdd)) busy = true;
-    }
-  }
+  const { mostRounds, laterRoundsMs } = session.profile;
+  const owners = new Map(
+    batches.flat().flatMap((benchmark) => benchmark.measurements.map((one) => [one, benchmark] as const)),
+  );
+  const timed = [...owners.keys()].filter(({ canGoOn }) => canGoOn);
+  const timeMs = laterRoundsMs.least + laterRoundsMs.perResult * timed.length;
+  const startMs = performance.now();
+  let index = 1;
+  await sampleUntilSettled({
+    questions: () => timed,
+    isSettled: (measurement) => hasHadEnough(owners.get(measurement) as Benchmark, measurement, index, session),
+    async take(due) {
+      const chosen = new Set(due);
+      for (const batch of batches) {
+        const fraction = Math.min(1, (performance.now() - startMs) / timeMs);
+        if (batch[0]) onBatch?.({ fraction, round: index, first: batch[0] });
+        await runRound(batch, index, session, (measurement) => chosen.has(measurement));
+      }
+      index++;
+    },
+    limits: { fewest: FEWEST_ROUNDS - 1, most: mostRounds - 1, timeMs },
+  });
 }

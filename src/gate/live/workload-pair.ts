@@ -1,7 +1,7 @@
 import { isFinished, type Outcome } from '../../driver/results/outcome.ts';
 import type { Benchmark } from '../../driver/sampling/benchmark.ts';
 import type { Measurement } from '../../driver/sampling/measurement.ts';
-import { ONE_TURN, Round } from '../../driver/sampling/round.ts';
+import { Round } from '../../driver/sampling/round.ts';
 import { takeTurns } from '../../driver/sampling/turns.ts';
 import type { Session } from '../../driver/session.ts';
 import type { Thresholds } from '../../schema/gate.ts';
@@ -31,11 +31,12 @@ const outcomesOf = (pair: Pair<Measurement>): Pair<Outcome> => pairOf((side) => 
 const inRandomOrder = ({ base, head }: Pair<Measurement>): Measurement[] =>
   Math.random() < 0.5 ? [base, head] : [head, base];
 
-const readingsOf = ({ timings, latencies, memory }: Measurement): Readings => ({
-  opsPerSec: timings[0]?.opsPerSec,
-  latencyNs: latencies.percentiles(),
-  rssBytes: memory?.rssBytes,
-  utilization: memory?.utilization,
+/** Of its speeds, the latest. */
+const readingsOf = (measurement: Measurement): Readings => ({
+  opsPerSec: measurement.speeds().at(-1)?.opsPerSec,
+  latencyNs: measurement.latencies.percentiles(),
+  rssBytes: measurement.memory?.rssBytes,
+  utilization: measurement.memory?.utilization,
 });
 
 /** The base against the head on one workload. */
@@ -104,9 +105,14 @@ export class WorkloadPair implements JudgedCase {
       );
       return;
     }
-    const turns = pass === 'latency' ? ONE_TURN : session.profile.turns;
-    const round = new Round(session, { ...turns, alike: true });
-    const jobs = sides.filter(({ canGoOn }) => canGoOn).map((side) => side.jobIn(round, pass === 'latency'));
+    const round = new Round(session);
+    // Both make the same plays, so that nothing but their code can set them apart.
+    const alike = pass === 'throughput' && {
+      playMs: Math.max(...sides.map(({ expectedPlayMs }) => expectedPlayMs)),
+      windowMs: Math.max(...sides.map(({ windowMs }) => windowMs)),
+    };
+    const wanted = { wantsSpeed: true, wantsLatency: pass === 'latency', ...alike };
+    const jobs = sides.filter(({ canGoOn }) => canGoOn).flatMap((side) => side.jobsIn(round, wanted));
     await takeTurns([jobs], session.pool);
   }
 
@@ -175,8 +181,9 @@ export class WorkloadPair implements JudgedCase {
     const pair = await take();
     if (!bothPass(outcomesOf(pair)))
       return this.confirmLateStatus(outcomesOf(pair), () => take().then(outcomesOf));
-    this.record(kind, pair);
-    if (kind === 'throughput') for (const side of SIDES) this.sides[side].timings.push(...pair[side].timings);
+    if (kind !== 'throughput') return this.record(kind, pair);
+    for (const side of SIDES) this.sides[side].timings.push(...pair[side].timings);
+    this.record(kind, this.sides);
   }
 
   /** A rare fault may first show after many pairs. */

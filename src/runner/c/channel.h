@@ -8,7 +8,7 @@
 
 enum { CHANNEL_FD = 3, STATUS_FD = 4, TAPE_FD = 5 };
 
-typedef enum { REQUEST_ROWS = 1, REQUEST_PLAY, REQUEST_TIMER, REQUEST_PIN, REQUEST_TURNS } request_t;
+typedef enum { REQUEST_ROWS = 1, REQUEST_PLAY, REQUEST_TIMER, REQUEST_PIN, REQUEST_SLICES } request_t;
 typedef enum { FRAME_REPLY = 1, FRAME_TROUBLE, FRAME_FINDING, FRAME_PAGE_MAP, FRAME_CHILD_ENDED } frame_t;
 
 void channel_open(void);

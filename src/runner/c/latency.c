@@ -80,13 +80,15 @@ static bool play_timed(player_t *player) {
 void latency_pass(const play_request_t *request) {
     timer_start();
     memset(&total, 0, sizeof total);
-    uint64_t cost_before = empty_measurement_ticks();
+    timer_cost_t before = timer_cost();
     played_t played = play_repeatedly(play_timed, request->repeats);
-    uint64_t cost_after = empty_measurement_ticks();
+    timer_cost_t after = timer_cost();
+    timer_cost_t cost = before.mean_milliticks < after.mean_milliticks ? before : after;
 
     reply_to_play(played);
     frame_put((uint64_t)(ns_per_tick() * 1e6));
-    frame_put(cost_before < cost_after ? cost_before : cost_after);
+    frame_put(cost.median_ticks);
+    frame_put(cost.mean_milliticks);
     for (int kind = 0; kind < KINDS; kind++) {
         uint32_t last = bucket_of(total.longest[kind]);
         for (uint32_t bucket = 0; bucket <= last; bucket++) {

@@ -14,7 +14,6 @@
 #include "passes.h"
 #include "probe.h"
 #include "timer.h"
-#include "turns.h"
 
 static void serve_play(void) {
     static void (*const passes[])(const play_request_t *) = {
@@ -26,7 +25,7 @@ static void serve_play(void) {
     play_request_t request;
     channel_read(&request, sizeof request);
     if (!tape.players) tape_open();
-    (turn_plan.turns_per_play ? throughput_pass_in_turns : passes[request.pass])(&request);
+    (slice_plan.slices_per_play ? throughput_pass_in_slices : passes[request.pass])(&request);
 }
 
 /* Keeps this thread on one core: the one asked for, or else the one that it is on. A refusal costs only
@@ -55,8 +54,8 @@ static void serve_request(void) {
         serve_play();
     else if (request.kind == REQUEST_PIN)
         serve_pin();
-    else if (request.kind == REQUEST_TURNS)
-        turns_join();
+    else if (request.kind == REQUEST_SLICES)
+        channel_read(&slice_plan, sizeof slice_plan);
     else
         timer_describe();
 }

@@ -14,6 +14,14 @@ typedef struct {
     uint64_t fill_usable;           /* treat all of usable_size as the block */
 } play_request_t;
 
+/* How the next throughput play is cut. All is 0 if it is not. */
+typedef struct {
+    uint64_t slices_per_play, plays_per_slice; /* one of the two is 1 */
+    uint64_t untimed_plays;                    /* so many come first, to warm the heap */
+} slice_plan_t;
+
+extern slice_plan_t slice_plan;
+
 typedef struct {
     bool complete;
     uint64_t whole_plays;
@@ -55,6 +63,6 @@ bool play_at_full_speed(player_t *player);
 
 void check_pass(const play_request_t *request);
 void throughput_pass(const play_request_t *request);
-void throughput_pass_in_turns(const play_request_t *request);
+void throughput_pass_in_slices(const play_request_t *request);
 void latency_pass(const play_request_t *request);
 void memory_pass(const play_request_t *request);

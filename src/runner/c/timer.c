@@ -47,15 +47,23 @@ double ns_per_tick(void) {
     return (double)(now.ns - origin.ns) / (double)(now.ticks - origin.ticks);
 }
 
-uint64_t empty_measurement_ticks(void) {
+/* A loop of one length could fall into step with the counter. */
+static void wait_a_little(int spins) {
+    for (; spins > 0; spins--) __asm__ volatile("");
+}
+
+timer_cost_t timer_cost(void) {
     uint16_t counts[LONGEST_EMPTY_TICKS + 1] = {0};
     for (int i = 0; i < EMPTY_SAMPLES; i++) {
+        wait_a_little(i % 61);
         uint64_t start = ticks(), elapsed = ticks() - start;
         counts[elapsed < LONGEST_EMPTY_TICKS ? elapsed : LONGEST_EMPTY_TICKS]++;
     }
-    uint64_t median = 0;
+    uint64_t median = 0, total = 0, count = 0;
     for (int seen = counts[0]; seen <= EMPTY_SAMPLES / 2;) seen += counts[++median];
-    return median;
+    for (uint64_t value = 0; value <= 2 * median + 2 && value <= LONGEST_EMPTY_TICKS; value++)
+        total += value * counts[value], count += counts[value];
+    return (timer_cost_t){median, 1000 * total / count};
 }
 
 void timer_describe(void) {
@@ -67,11 +75,11 @@ void timer_describe(void) {
     frame_put_text(has_counter ? "rdtsc" : "clock_gettime");
 #endif
     frame_put((uint64_t)(ns_per_tick() * 1e6));
-    frame_put(empty_measurement_ticks());
+    frame_put(timer_cost().median_ticks);
     /* Delays of every length show which readings the timer can give at all. */
     for (int i = 0; i < STEP_SAMPLES; i++) {
         uint64_t start = ticks();
-        for (int spin = i % 1000; spin > 0; spin--) __asm__ volatile("");
+        wait_a_little(i % 1000);
         frame_put(ticks() - start);
     }
     frame_end();

@@ -11,8 +11,13 @@ extern bool has_counter;
 void timer_start(void);
 /* Measured over the time since `timer_start`. */
 double ns_per_tick(void);
-/* The median cost of measuring nothing. */
-uint64_t empty_measurement_ticks(void);
+typedef struct {
+    uint64_t median_ticks;
+    uint64_t mean_milliticks; /* without interruptions; finer than the counter's step */
+} timer_cost_t;
+
+/* The cost of measuring nothing. */
+timer_cost_t timer_cost(void);
 /* Tells the driver the timer's name, rate and cost, and readings from which to tell its step. */
 void timer_describe(void);
 

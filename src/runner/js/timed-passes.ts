@@ -68,7 +68,7 @@ export class LatencyPass extends ThroughputPass {
     counts.fill(0);
     long.length = 0;
     const reply: Field[] = this.player.playRepeatedly(this, repeats, cleaner);
-    reply.push(Math.round(addon.nsPerTick() * 1e6), this.medianEmptyTicks());
+    reply.push(Math.round(addon.nsPerTick() * 1e6), ...this.timerCost());
     counts.subarray(0, EMPTY * TABLE_TICKS).forEach((count, index) => {
       if (count) reply.push(Math.floor(index / TABLE_TICKS), index % TABLE_TICKS, count);
     });
@@ -82,12 +82,16 @@ export class LatencyPass extends ThroughputPass {
     else if (kind !== EMPTY) this.long.push(kind, ticks);
   }
 
-  private medianEmptyTicks(): number {
+  /** As `timer_cost` in `../c/timer.c` gives it: the median in ticks, and the mean in thousandths of one. */
+  private timerCost(): [number, number] {
     const counts = this.counts.subarray(EMPTY * TABLE_TICKS);
     let left = counts.reduce((sum, count) => sum + count, 0) / 2;
-    return counts.findIndex((count) => {
+    const median = counts.findIndex((count) => {
       left -= count;
       return left <= 0;
     });
+    const usual = counts.subarray(0, 2 * median + 3);
+    const total = usual.reduce((sum, count, ticks) => sum + count * ticks, 0);
+    return [median, Math.round((1000 * total) / Math.max(1, usual.reduce((sum, count) => sum + count, 0)))];
   }
 }

@@ -1,0 +1,46 @@
+/** The driver's side of `c/slices.c`. */
+import { type Frame, REQUEST } from './protocol.ts';
+
+/** How a native runner's plays of a one-thread tape are cut into slices. One of the first two is 1. */
+export interface SlicePlan {
+  readonly slicesPerPlay: number;
+  readonly playsPerSlice: number;
+  /** So many come first, to warm the heap. */
+  readonly untimedPlays: number;
+}
+
+/** The times of the two loops in `c/core.h`. */
+export interface CoreReading {
+  readonly wideNs: number;
+  readonly chainNs: number;
+}
+
+export interface Slice {
+  /** The time of its calls, without that for which something else had the core. */
+  readonly ownNs: number;
+  readonly lostNs: number;
+  readonly before: CoreReading;
+  readonly after: CoreReading;
+}
+
+/** The request that goes before a play. It gets no reply of its own. */
+export const sliceRequest = ({ slicesPerPlay, playsPerSlice, untimedPlays }: SlicePlan): number[] => [
+  REQUEST.slices,
+  0,
+  0,
+  slicesPerPlay,
+  playsPerSlice,
+  untimedPlays,
+];
+
+export function readSlices(details: Frame): { pageFaults: number; slices: Slice[] } {
+  const pageFaults = details.number();
+  const slices: Slice[] = [];
+  for (let before: CoreReading | undefined; !details.atEnd; ) {
+    const [ownNs, lostNs] = [details.number(), details.number()];
+    const after = { wideNs: Math.max(1, details.number()), chainNs: Math.max(1, details.number()) };
+    if (before) slices.push({ ownNs, lostNs, before, after });
+    before = after;
+  }
+  return { pageFaults, slices };
+}
