@@ -5,12 +5,10 @@ import { type Workload, workload } from './case.ts';
 
 export interface TraceCase extends Pick<Workload, 'id' | 'summary' | 'flags' | 'userTrace' | 'thorough'> {
   readonly load: () => Promise<Trace>;
-  /** The quick profile replays only this many calls. */
-  readonly quickCalls?: number;
 }
 
 /** Defines a case that replays a trace. */
-export function traceCase({ load, quickCalls, ...info }: TraceCase): Workload {
+export function traceCase({ load, ...info }: TraceCase): Workload {
   let trace: Trace | undefined;
   return workload({
     ...info,
@@ -20,11 +18,9 @@ export function traceCase({ load, quickCalls, ...info }: TraceCase): Workload {
     async prepare() {
       trace ??= await load();
     },
-    build(main, { can, profile, note }) {
+    build(main, { can, note }) {
       if (!trace) throw new Error(`${info.id} was built before it was prepared`);
-      replayTrace(trace, main, { ...can, maxCalls: profile === 'quick' ? quickCalls : undefined }).forEach(
-        note,
-      );
+      replayTrace(trace, main, can).forEach(note);
     },
   });
 }

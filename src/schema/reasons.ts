@@ -48,6 +48,7 @@ export const skipSchema = z.discriminatedUnion('kind', [
 export type Skip = z.infer<typeof skipSchema>;
 
 export const noteSchema = z.discriminatedUnion('kind', [
+  // Only in saved reports: a trace is now replayed whole.
   kind('first-calls', { calls: count, total: count }),
   kind('one-thread', { threads: count }),
   kind('on-main-thread', { threads: count, total: count }),

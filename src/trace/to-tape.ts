@@ -10,7 +10,6 @@ export interface ReplayOptions {
   threads: boolean;
   /** False asks malloc for size + alignment in place of each aligned allocation. */
   aligned: boolean;
-  maxCalls?: number;
 }
 
 /** More at once could be refused by the system, which is no fault of an allocator's. */
@@ -78,30 +77,25 @@ class ReplayThreads {
   }
 }
 
-/** How many events hold the first `calls` calls, and the row of each thread's last call among them. */
-function survey({ events }: Trace, calls: number): { rows: number; lastRows: number[] } {
+/** The row of each thread's last call. */
+function lastRowsOf({ events }: Trace): number[] {
   const lastRows: number[] = [];
-  let rows = 0;
-  for (let seen = 0; seen < calls; rows++) {
-    if (events.kind[rows] === Kind.threadEnd) continue;
-    lastRows[events.thread[rows] as number] = rows;
-    seen++;
-  }
-  return { rows, lastRows };
+  for (let row = 0; row < events.length; row++)
+    if (events.kind[row] !== Kind.threadEnd) lastRows[events.thread[row] as number] = row;
+  return lastRows;
 }
 
 /** Writes a trace to a tape. Returns a note on each way in which the replay departs from the recording. */
 export function replayTrace(trace: Trace, main: TapeThread, options: ReplayOptions): Note[] {
   const { events } = trace;
-  const calls = Math.min(trace.calls, options.maxCalls ?? trace.calls);
-  const { rows, lastRows } = survey(trace, calls);
+  const lastRows = lastRowsOf(trace);
   const replayThreads = options.threads && lastRows.length > 1 ? new ReplayThreads(main) : undefined;
   const slots = new Uint32Array(trace.blocks);
   const bytesBetweenMeetings = driftBytes(trace);
   let bytesSinceMeeting = 0;
   let padded = false;
 
-  for (let row = 0; row < rows; row++) {
+  for (let row = 0; row < events.length; row++) {
     const kind = events.kind[row];
     if (kind === Kind.threadEnd) continue;
     const recorded = events.thread[row] as number;
@@ -136,7 +130,6 @@ export function replayTrace(trace: Trace, main: TapeThread, options: ReplayOptio
   const repairs = describeRepairs({ ...trace.repairs, nullFrees: 0, foreignLines: 0 });
   const threads = lastRows.length;
   const notes: Note[] = [];
-  if (calls < trace.calls) notes.push({ kind: 'first-calls', calls, total: trace.calls });
   if (!options.threads && threads > 1) notes.push({ kind: 'one-thread', threads });
   if (replayThreads?.doubledUp)
     notes.push({ kind: 'on-main-thread', threads: replayThreads.doubledUp, total: threads });

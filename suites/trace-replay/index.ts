@@ -6,11 +6,10 @@ import { KiB } from '../../src/support/units.ts';
 import { readTrace } from '../../src/trace/read.ts';
 import { mixLifetimes } from '../lifetimes.ts';
 
-const recorded = (id: string, quickCalls: number, summary: string): Workload =>
+const recorded = (id: string, summary: string): Workload =>
   traceCase({
     id,
     summary,
-    quickCalls,
     load: () => readTrace(join(packageRoot, 'traces', `${id}.hbt`)),
   });
 
@@ -33,9 +32,17 @@ export const traceReplay: Suite = {
   name: 'trace-replay',
   summary: 'The calls of real programs, as recorded',
   cases: () => [
-    recorded('redis-ycsb', 300_000, "Redis under a driver that follows YCSB's workload A"),
-    recorded('sqlite-tpcc', 300_000, 'SQLite under a driver that follows TPC-C, scaled down'),
-    recorded('firefox-page-load', 200_000, 'Headless Firefox loading local pages'),
+    recorded('redis-ycsb', "Redis under a driver that follows YCSB's workload A"),
+    recorded('sqlite-tpcc', 'SQLite under a driver that follows TPC-C, scaled down'),
+    recorded('firefox-page-load', 'Headless Firefox loading local pages'),
+    recorded('gcc-compile', 'GCC compiling a C file with -O2'),
+    recorded('python-index', 'Python building a search index of articles'),
+    recorded('perl-log-report', "Perl summing up a web server's log"),
+    recorded('xsltproc-catalogue', 'xsltproc turning an XML catalogue into HTML'),
+    recorded('imagemagick-thumbnails', 'ImageMagick making thumbnails of pictures'),
+    recorded('git-log', "Git showing every change in a project's history"),
+    recorded('clang-format-source', 'clang-format, a C++ program, laying out a C file'),
+    recorded('rocksdb-read-write', 'RocksDB reading, writing and compacting on several threads'),
     mixedLifetime,
   ],
 };

@@ -58,20 +58,14 @@ test('a faithful replay has no notes', async () => {
 
 test('each departure from the recording has its note', async () => {
   const trace = await read(`${TWO_THREADS}2: free 0x99\n2: free 0x40\n`);
-  const { tape, notes } = replay(trace, { threads: false, aligned: false, maxCalls: 3 });
+  const { tape, notes } = replay(trace, { threads: false, aligned: false });
   expect(notes).toEqual([
-    'first 3 of 4 calls',
     '2 threads replayed on one thread, in recorded order',
     'aligned allocations replayed as malloc of size + alignment',
     'trace repaired: 1 free of an unknown block left out',
   ]);
-  expect(tape).toMatchObject({ calls: 3, concurrency: 1, liveBytes: { peak: 172 } });
+  expect(tape).toMatchObject({ calls: 4, concurrency: 1, liveBytes: { peak: 172 } });
   expect(tape.uses).not.toContain('aligned');
-});
-
-test('notes speak only of the part that is replayed', async () => {
-  const { notes } = replay(await read(TWO_THREADS), { threads: false, aligned: false, maxCalls: 1 });
-  expect(notes).toEqual(['first 1 of 3 calls']);
 });
 
 test('any trace plays to its end without deadlock', () => {

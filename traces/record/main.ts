@@ -12,22 +12,46 @@ import { withRecorder } from '../../src/trace/record/recorder.ts';
 import { describeRepairs } from '../../src/trace/repairs.ts';
 import type { Trace } from '../../src/trace/trace.ts';
 import { writeHbt } from '../../src/trace/write.ts';
+import { clangFormatSource } from './clang-format/recipe.ts';
 import { firefoxPageLoad } from './firefox/recipe.ts';
+import { gccCompile } from './gcc/recipe.ts';
+import { gitLog } from './git/recipe.ts';
+import { imagemagickThumbnails } from './imagemagick/recipe.ts';
+import { perlLogReport } from './perl/recipe.ts';
+import { pythonIndex } from './python/recipe.ts';
 import type { Recipe } from './recipe.ts';
 import { redisYcsb } from './redis/recipe.ts';
+import { rocksdbReadWrite } from './rocksdb/recipe.ts';
 import { sqliteTpcc } from './sqlite/recipe.ts';
+import { xsltprocCatalogue } from './xsltproc/recipe.ts';
 
-const RECIPES = [redisYcsb, sqliteTpcc, firefoxPageLoad];
-const MIN_CALLS = 500_000;
+const RECIPES = [
+  redisYcsb,
+  sqliteTpcc,
+  firefoxPageLoad,
+  gccCompile,
+  pythonIndex,
+  perlLogReport,
+  xsltprocCatalogue,
+  imagemagickThumbnails,
+  gitLog,
+  clangFormatSource,
+  rocksdbReadWrite,
+];
+const MIN_CALLS = 30_000;
 
-async function versionOf(program: string): Promise<string> {
-  const { ok, stdout } = await runTool([program, '--version']);
-  if (!ok) throw new InputError(`${program} does not run. On Debian: apt-get install ${program}`);
-  return /\d+\.\d[\w.]*/.exec(stdout)?.[0] ?? 'unknown';
+/** Asked of the package, since not every program can say. */
+async function versionOf({ program, debianPackage = program }: Recipe): Promise<string> {
+  const { stdout } = await runTool(['dpkg-query', '-Wf', `\${db:Status-Status} \${Version}`, debianPackage]);
+  const version = /^installed (?:\d+:)?(\d+\.\d[\w.]*)/.exec(stdout)?.[1];
+  if (!version)
+    throw new InputError(`${program} is not installed. On Debian: apt-get install ${debianPackage}`);
+  return version;
 }
 
-async function make({ name, program, description, run }: Recipe, folder: string): Promise<Trace> {
-  const version = await versionOf(program);
+async function make(recipe: Recipe, folder: string): Promise<Trace> {
+  const { name, program, description, run } = recipe;
+  const version = await versionOf(recipe);
   return withRecorder(async (recorder) => {
     const { log, command } = await run(recorder, folder);
     if (!log) throw new InputError(`${name}: the process to record was not seen`);

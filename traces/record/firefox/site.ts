@@ -2,34 +2,15 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Random } from '../../../src/support/random.ts';
-import { png } from './png.ts';
+import { png } from '../png.ts';
+import { words as randomWords, times } from '../text.ts';
 
 export const PAGES = 9;
 const IMAGES = 24;
 const THEMES = 150;
-const SYLLABLES = [
-  'al',
-  'ber',
-  'co',
-  'den',
-  'e',
-  'fi',
-  'gra',
-  'in',
-  'lo',
-  'men',
-  'or',
-  'qui',
-  'ra',
-  'st',
-  'tu',
-];
 
 /** What the index page prints when every page has loaded its images and run its script. */
 export const LOADED = `${PAGES} pages loaded`;
-
-const times = (count: number, make: (index: number) => string, separator = '\n'): string =>
-  Array.from({ length: count }, (_, index) => make(index)).join(separator);
 
 const STYLE = `
 :root { --gap: 12px; --ink: #222; }
@@ -101,8 +82,7 @@ show(0);
 
 function page(number: number): string {
   const random = new Random(number, 'page');
-  const words = (count: number): string =>
-    times(count, () => times(random.int(1, 4), () => random.pick(SYLLABLES), ''), ' ');
+  const words = (count: number): string => randomWords(random, count);
   const image = (): string => `image-${random.int(0, IMAGES - 1)}.png`;
   const theme = (): number => random.int(0, THEMES - 1);
   const link = (): string => `<a href="page-${random.int(0, PAGES - 1)}.html">${words(2)}</a>`;
