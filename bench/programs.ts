@@ -11,7 +11,7 @@ export interface RealProgram {
 /** PATH may hold a version manager's script of the same name. */
 const debianPath = (name: string): string => `/usr/bin/${name}`;
 
-function program(
+export function program(
   name: string,
   file: string,
   input: (scale: number) => string,
@@ -27,7 +27,7 @@ function program(
   };
 }
 
-const times = (count: number, scale: number): number => Math.ceil(count * scale);
+export const times = (count: number, scale: number): number => Math.ceil(count * scale);
 
 const perl = (scale: number): string => `my $total = 0;
 for my $pass (1 .. ${times(4, scale)}) {

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { makeFolder } from '../../src/support/files.ts';
@@ -27,10 +27,14 @@ function install(project) {
     makeFolder(dirname(join(project, 'node_modules', name)));
     symlinkSync(join(packageRoot, 'node_modules', name), join(project, 'node_modules', name));
   }
-  return { installed, bin: join(installed, manifest.bin.heapbench) };
+  return {
+    installed,
+    bin: join(installed, manifest.bin.heapbench),
+    packedBytes: statSync(join(source, tarball)).size,
+  };
 }
 
-test('the packed package works from another folder, and writes nothing inside itself', () => {
+test('the packed package is under 15 MB, works from another folder, and writes nothing inside itself', () => {
   const cwd = folderWith({
     'package.json': '{ "type": "module" }',
     'mine.c': bumpAllocator('my_'),
@@ -40,7 +44,8 @@ test('the packed package works from another folder, and writes nothing inside it
       // @ts-expect-error
       await run({ profile: 'fast' });`,
   });
-  const { installed, bin } = install(cwd);
+  const { installed, bin, packedBytes } = install(cwd);
+  expect(packedBytes).toBeLessThan(15e6);
   const before = readdirSync(installed, { recursive: true });
   const start = (command, ...args) => execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
 

@@ -59,9 +59,11 @@ async function make(recipe: Recipe, folder: string): Promise<Trace> {
     if (cut ?? log.stopped)
       throw new InputError(`${name}: the recording stopped early: ${cut ?? log.stopped}`);
     if (trace.calls < MIN_CALLS) throw new InputError(`${name}: only ${plural(trace.calls, 'call')}`);
+    // How long it ran tells of the machine that recorded it, and would mislead an estimate on any other.
+    const { time: _, ...origin } = trace.origin;
     return {
       ...trace,
-      origin: { ...trace.origin, program, version, command: shellCommand(command), description },
+      origin: { ...origin, program, version, command: shellCommand(command), description },
     };
   });
 }
