@@ -11,7 +11,7 @@ const ruby = (scale: number): string => `require 'csv'
 require 'json'
 random = Random.new(1)
 total = 0
-${times(8, scale)}.times do
+${times(10, scale)}.times do
   text = CSV.generate do |csv|
     5000.times { |id| csv << [id, "user#{random.rand(700)}", 'note, ' * random.rand(1..40), random.rand(9999)] }
   end
@@ -46,7 +46,7 @@ ${lines(times(22_000, scale), entry)}
 /** A language of many kinds of statement, over expressions with levels of precedence. */
 function bison(scale: number): string {
   const random = new Random(1, 'bison');
-  const [statements, levels] = [times(550, scale), 20];
+  const [statements, levels] = [times(750, scale), 20];
   const part = (): string =>
     random.pick(['WORD', `level${random.int(0, levels)}`, "'{' block '}'", "'(' list ')'"]);
   const statement = (n: number): string =>
