@@ -1,53 +1,94 @@
-/** Two default runs, and how many of their ratios to `system` agree. */
+/** Two default runs, and how many of their figures agree. */
 import { run } from '../src/index.ts';
 import { rankWorkloads } from '../src/report/analysis/ranking.ts';
 import { isThreaded } from '../src/report/analysis.ts';
 import type { Ratio } from '../src/schema/metrics.ts';
 import { caseKey, type Report } from '../src/schema/report.ts';
-import { differ } from '../src/stats/ratio.ts';
+import { differ, marginOf } from '../src/stats/ratio.ts';
 import { median } from '../src/stats/summary.ts';
-import { type Bench, percent } from './target.ts';
+import { type Bench, percent, type Reading } from './target.ts';
 
 const KINDS = [
-  { name: 'one-thread', threaded: false, within: 0.1 },
+  { name: 'one-thread', threaded: false, within: 0.05 },
   { name: 'threaded', threaded: true, within: 0.25 },
 ];
-const TARGET = 0.9;
+const TAILS = { leastNs: 50, within: 0.25 };
+const TARGET = { ratios: 0.9, tails: 0.85, margin: 0.05, explained: 0.9 };
 
-const ratiosIn = (report: Report, threaded: boolean): Map<string, Ratio> =>
-  new Map(
-    rankWorkloads(report)
-      .filter((workload) => isThreaded(workload) === threaded)
-      .flatMap(({ ranks }) => ranks)
-      .flatMap(({ result, ratio }) =>
-        ratio && result.allocator !== 'system'
-          ? [[`${caseKey(result)} ${result.allocator}`, ratio] as const]
-          : [],
-      ),
+type Figures = Map<string, Ratio>;
+
+function figuresIn(report: Report, threaded: boolean): { ratios: Figures; tails: Figures } {
+  const [ratios, tails]: [Figures, Figures] = [new Map(), new Map()];
+  for (const { ranks } of rankWorkloads(report).filter((workload) => isThreaded(workload) === threaded)) {
+    for (const { result, ratio } of ranks) {
+      if (!ratio || !result.metrics) continue;
+      const key = `${caseKey(result)} ${result.allocator}`;
+      if (result.allocator !== 'system') ratios.set(key, ratio);
+      tails.set(key, { median: result.metrics.latencyNs.p999 });
+    }
+  }
+  return { ratios, tails };
+}
+
+const inBoth = (first: Figures, second: Figures): [Ratio, Ratio][] =>
+  [...first].flatMap(([key, a]): [Ratio, Ratio][] =>
+    second.has(key) ? [[a, second.get(key) as Ratio]] : [],
   );
+
+export const gapOf = ([a, b]: readonly [Ratio, Ratio]): number =>
+  Math.max(a.median / b.median, b.median / a.median) - 1;
+
+function shareOf<T>(what: string, all: readonly T[], holds: (one: T) => boolean, target: number): Reading {
+  const share = all.filter(holds).length / all.length;
+  return {
+    what: `of ${all.length} ${what}`,
+    measured: percent(share),
+    target: percent(target),
+    met: share >= target,
+  };
+}
+
+export function* compareRuns(first: Report, second: Report): Iterable<Reading> {
+  const everyRatio: [Ratio, Ratio][] = [];
+  for (const { name, threaded, within } of KINDS) {
+    const [a, b] = [figuresIn(first, threaded), figuresIn(second, threaded)];
+    const ratios = inBoth(a.ratios, b.ratios);
+    everyRatio.push(...ratios);
+    const repeats = `${name} ratios, those that repeat within ${100 * within}%`;
+    yield shareOf(repeats, ratios, (pair) => gapOf(pair) <= within, TARGET.ratios);
+    yield { what: '  the median gap', measured: percent(median(ratios.map(gapOf))) };
+    if (threaded) continue;
+    yield shareOf(
+      `${name} p999 figures over ${TAILS.leastNs} ns, those that repeat within ${100 * TAILS.within}%`,
+      inBoth(a.tails, b.tails).filter((pair) => pair.some((tail) => tail.median > TAILS.leastNs)),
+      (pair) => gapOf(pair) <= TAILS.within,
+      TARGET.tails,
+    );
+  }
+  const withIntervals = everyRatio.filter((pair) => pair.every(({ interval }) => interval));
+  const margin = Math.expm1(median(withIntervals.flat().map(marginOf)));
+  yield {
+    what: 'the median interval',
+    measured: `±${percent(margin)}`,
+    target: `at most ±${percent(TARGET.margin)}`,
+    met: margin <= TARGET.margin,
+  };
+  yield shareOf(
+    'gaps, those that the intervals explain',
+    withIntervals,
+    ([a, b]) => !differ(a, b),
+    TARGET.explained,
+  );
+  for (const { environment, durationMs } of [first, second])
+    yield {
+      what: `a run of ${Math.round(durationMs / 1000)} s had a quiet core for`,
+      measured: percent(environment.quietness?.quietShare ?? 0),
+    };
+}
 
 export const repeatability: Bench = {
   name: 'repeatability',
   async *run() {
-    const [first, second] = [await run(), await run()];
-    for (const { name, threaded, within } of KINDS) {
-      const again = ratiosIn(second, threaded);
-      const pairs = [...ratiosIn(first, threaded)].flatMap(([key, a]) => {
-        const b = again.get(key);
-        return b ? { gap: Math.max(a.median / b.median, b.median / a.median) - 1, differ: differ(a, b) } : [];
-      });
-      const share = pairs.filter(({ gap }) => gap <= within).length / pairs.length;
-      yield {
-        what: `of ${pairs.length} ${name} ratios, those that repeat within ${100 * within}%`,
-        measured: percent(share),
-        target: percent(TARGET),
-        met: share >= TARGET,
-      };
-      yield { what: '  the median gap', measured: percent(median(pairs.map(({ gap }) => gap))) };
-      yield {
-        what: '  gaps that the intervals allow for',
-        measured: percent(pairs.filter((pair) => !pair.differ).length / pairs.length),
-      };
-    }
+    yield* compareRuns(await run(), await run());
   },
 };

@@ -3,7 +3,8 @@ import { replayTrace } from '../trace/to-tape.ts';
 import type { Trace } from '../trace/trace.ts';
 import { type Workload, workload } from './case.ts';
 
-export interface TraceCase extends Pick<Workload, 'id' | 'summary' | 'flags' | 'userTrace' | 'thorough'> {
+export interface TraceCase
+  extends Pick<Workload, 'id' | 'summary' | 'flags' | 'userTrace' | 'thorough' | 'priority'> {
   readonly load: () => Promise<Trace>;
 }
 
@@ -15,6 +16,8 @@ export function traceCase({ load, ...info }: TraceCase): Workload {
     group: 'recorded',
     adapts: true,
     recording: () => (trace && info.userTrace && !info.thorough ? recordingOf(trace) : undefined),
+    // Other tools' traces may be a part of a program's life, or a course's exercise.
+    isWholeLife: () => trace?.origin.program !== undefined && !info.thorough,
     async prepare() {
       trace ??= await load();
     },

@@ -18,10 +18,7 @@ export function budgetKeeper(pid: number, { ms, shareDone }: Budget): () => bool
   const steady: { spentMs: number; share: number }[] = [];
   return () => {
     const wallMs = performance.now() - startMs;
-    const spentMs = Math.max(
-      Math.min(wallMs, cpuMs(pid) - startCpuMs),
-      wallMs / WALL_TIME_ALLOWANCE,
-    );
+    const spentMs = Math.max(Math.min(wallMs, cpuMs(pid) - startCpuMs), wallMs / WALL_TIME_ALLOWANCE);
     if (spentMs >= ms) return true;
     if (!shareDone) return false;
     const share = shareDone();

@@ -56,7 +56,10 @@ export const metricsSchema = z.object({
     .optional()
     .describe('While throughput was timed. The median of the rounds; absent when slow'),
   latencyNs: latencySchema,
-  latencyRoundsNs: z.array(latencySchema).optional().describe('One for each fresh process. latencyNs has their medians, and the greatest max'),
+  latencyRoundsNs: z
+    .array(latencySchema)
+    .optional()
+    .describe('One for each fresh process. latencyNs has their medians, and the greatest max'),
   latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
   latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),
   rssBytes: z.object({

@@ -35,7 +35,10 @@ const countOf = (groups: readonly Group[]): number => sum(groups.map(({ count })
 function medianBetweenSteps(groups: readonly Group[], stepNs: number, roughNs: number): number {
   const half = countOf(groups) / 2;
   const countUnder = (ns: number): number =>
-    groups.reduce((total, { fineNs, count }) => total + count * Math.min(1, Math.max(0, (ns - fineNs) / stepNs + 0.5)), 0);
+    groups.reduce(
+      (total, { fineNs, count }) => total + count * Math.min(1, Math.max(0, (ns - fineNs) / stepNs + 0.5)),
+      0,
+    );
   let [low, high] = [roughNs - stepNs, roughNs + stepNs];
   while (high - low > stepNs / 200) {
     const middle = (low + high) / 2;
@@ -55,7 +58,11 @@ function percentilesOf(unsorted: readonly Group[], stepNs: number): Latency {
       return left <= 0;
     });
   };
-  const [p99, p999, max] = [at(0.99), at(0.999), groups.at(-1)].map((group) => group?.steppedNs ?? 0) as [number, number, number];
+  const [p99, p999, max] = [at(0.99), at(0.999), groups.at(-1)].map((group) => group?.steppedNs ?? 0) as [
+    number,
+    number,
+    number,
+  ];
   return { p50: Math.min(p99, medianBetweenSteps(groups, stepNs, at(0.5)?.fineNs ?? 0)), p99, p999, max };
 }
 
@@ -89,7 +96,8 @@ export class LatencyDistribution {
   /** Each is the median of the processes' own, so that one that was disturbed moves none. `max` is of them all. */
   percentiles(call?: string): Latency {
     const each = this.percentilesByRound(call);
-    const middle = (name: keyof Latency): number => Math.round(10 * median(each.map((one) => one[name]))) / 10 || 0;
+    const middle = (name: keyof Latency): number =>
+      Math.round(10 * median(each.map((one) => one[name]))) / 10 || 0;
     const max = Math.max(0, ...each.map((one) => one.max));
     return { p50: middle('p50'), p99: middle('p99'), p999: middle('p999'), max };
   }

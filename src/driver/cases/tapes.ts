@@ -125,7 +125,9 @@ export class WorkloadTapes {
     const file = new TapeFile(tape);
     const { id, timedShare } = this.workload;
     const timedFile = timedShare
-      ? new TapeFile(build({ ...this.session.contextFor(id), scale: context.scale * timedShare, can, note() {} }))
+      ? new TapeFile(
+          build({ ...this.session.contextFor(id), scale: context.scale * timedShare, can, note() {} }),
+        )
       : file;
     let baseline: Promise<number> | undefined;
     const baselineBytes = (): Promise<number> => {

@@ -120,5 +120,8 @@ export async function measurePart(
   const play = (pass: 'throughput' | 'latency'): Promise<Played> =>
     session.withRunner(plugin, { tapeFile }, (runner) => runner.play(pass, { budgetMs }));
   const { calls, elapsedNs } = await play('throughput');
-  return { timing: { opsPerSec: rateOf(calls, elapsedNs), calls }, latencies: latenciesOf(await play('latency')) };
+  return {
+    timing: { opsPerSec: rateOf(calls, elapsedNs), calls },
+    latencies: latenciesOf(await play('latency')),
+  };
 }

@@ -62,14 +62,16 @@ export class Benchmark {
     const budgetMs = this.session.budgetMs(tapeFile.tape, FLOOR);
     const wanted = { isWarm: true, wantsSpeed: true, wantsLatency: false, windowMs: FLOOR_WINDOW_MS };
     return (inTurns) =>
-      new Round(this.session).time({ plugin: FLOOR, tapeFile, budgetMs, playMs: this.floorPlayMs, ...wanted }, inTurns).then(
-        ({ timing, warmPlayMs }) => {
-          if (timing) this.floorRates.push(timing.opsPerSec);
-          this.floorPlayMs = warmPlayMs;
-        },
-        // The floor is only for information: a tape that this machine can't play has none.
-        (error) => void (error instanceof OutOfBudget || outcomeOf(error)),
-      );
+      new Round(this.session)
+        .time({ plugin: FLOOR, tapeFile, budgetMs, playMs: this.floorPlayMs, ...wanted }, inTurns)
+        .then(
+          ({ timing, warmPlayMs }) => {
+            if (timing) this.floorRates.push(timing.opsPerSec);
+            this.floorPlayMs = warmPlayMs;
+          },
+          // The floor is only for information: a tape that this machine can't play has none.
+          (error) => void (error instanceof OutOfBudget || outcomeOf(error)),
+        );
   }
 
   /** Whose speed the others' are set against. */
@@ -127,7 +129,9 @@ export class Benchmark {
       // The program's time, plus what the replay takes more or less than under the allocator that it was recorded with.
       programTimeRatio:
         programMs && canEstimate
-          ? summarizeRatios(pairedRatios(own, reference, (a, b) => 1 + (this.msAt(a) - this.msAt(b)) / programMs))
+          ? summarizeRatios(
+              pairedRatios(own, reference, (a, b) => 1 + (this.msAt(a) - this.msAt(b)) / programMs),
+            )
           : undefined,
     };
   }

@@ -45,7 +45,9 @@ export class Cores {
   /** The slices' times, had the core's clock run at its usual rate. An interrupt only ever lengthens a reading. */
   atUsualClock({ slices }: OnCore): number[] {
     const usualNs = this.chainNs.at(0.5);
-    return slices.map(({ ownNs, before, after }) => (ownNs * usualNs) / Math.min(before.chainNs, after.chainNs));
+    return slices.map(
+      ({ ownNs, before, after }) => (ownNs * usualNs) / Math.min(before.chainNs, after.chainNs),
+    );
   }
 
   /** Nothing if no slice was timed. */

@@ -137,21 +137,30 @@ export class Measurement {
             { ...wanted, wantsSpeed: false },
           ]
         : [wanted];
-    return parts.map((part) => (inTurns) =>
-      this.step(async ({ timedFile: tapeFile }, usualMs) => {
-        const budgetMs = usualMs * BUDGETS.later;
-        const playMs = isWarm ? this.playMs : this.expectedPlayMs;
-        const wantsWarmPlay = this.tapes.estimatesProgram && this.allocator.plugin.origin === 'system';
-        const turn = { plugin: this.allocator.plugin, tapeFile, budgetMs, isWarm, playMs, wantsWarmPlay, ...part };
-        try {
-          this.keep(await round.time(turn, inTurns));
-        } catch (error) {
-          if (!(error instanceof OutOfBudget)) throw error;
-          // Its next round will be the part that fits.
-          this.timings = [];
-          this.markSlow('timed', error.played.calls, budgetMs, tapeFile);
-        }
-      }),
+    return parts.map(
+      (part) => (inTurns) =>
+        this.step(async ({ timedFile: tapeFile }, usualMs) => {
+          const budgetMs = usualMs * BUDGETS.later;
+          const playMs = isWarm ? this.playMs : this.expectedPlayMs;
+          const wantsWarmPlay = this.tapes.estimatesProgram && this.allocator.plugin.origin === 'system';
+          const turn = {
+            plugin: this.allocator.plugin,
+            tapeFile,
+            budgetMs,
+            isWarm,
+            playMs,
+            wantsWarmPlay,
+            ...part,
+          };
+          try {
+            this.keep(await round.time(turn, inTurns));
+          } catch (error) {
+            if (!(error instanceof OutOfBudget)) throw error;
+            // Its next round will be the part that fits.
+            this.timings = [];
+            this.markSlow('timed', error.played.calls, budgetMs, tapeFile);
+          }
+        }),
     );
   }
 

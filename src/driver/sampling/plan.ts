@@ -9,12 +9,18 @@ const WARM_UP_MS = 1.5;
 const LEAST_PLAY_MS = 0.001;
 
 /** As many whole plays as come closest to `windowMs`, cut or gathered into slices. */
-export function planSlices(expectedPlayMs: number, windowMs: number): SlicePlan & { readonly repeats: number } {
+export function planSlices(
+  expectedPlayMs: number,
+  windowMs: number,
+): SlicePlan & { readonly repeats: number } {
   const playMs = Math.max(expectedPlayMs, LEAST_PLAY_MS);
   const playsIn = (ms: number): number => Math.max(1, Math.round(ms / playMs));
   const playsPerSlice = playsIn(SLICE_MS);
   return {
-    slicesPerPlay: Math.min(MOST_SLICES_IN_A_PLAY, 2 ** Math.max(0, Math.round(Math.log2(playMs / SLICE_MS)))),
+    slicesPerPlay: Math.min(
+      MOST_SLICES_IN_A_PLAY,
+      2 ** Math.max(0, Math.round(Math.log2(playMs / SLICE_MS))),
+    ),
     playsPerSlice,
     untimedPlays: Math.ceil(WARM_UP_MS / playMs),
     repeats: playsPerSlice * playsIn(windowMs / playsPerSlice),

@@ -55,7 +55,9 @@ async function warmUp(runner: Runner, turn: Turn): Promise<number> {
   const firstMs = await msOfPlay(runner, turn);
   if (turn.playMs !== undefined || firstMs > LONG_PLAY_MS) return turn.playMs ?? firstMs;
   const secondMs = await msOfPlay(runner, turn);
-  return secondMs > LEAST_SAMPLE_MS / 2 ? secondMs : msOfPlay(runner, turn, playsIn(LEAST_SAMPLE_MS, secondMs));
+  return secondMs > LEAST_SAMPLE_MS / 2
+    ? secondMs
+    : msOfPlay(runner, turn, playsIn(LEAST_SAMPLE_MS, secondMs));
 }
 
 /**
@@ -99,7 +101,9 @@ export class Round {
     const { budgetMs, playMs = 0 } = turn;
     if (!turn.wantsSpeed) return { latencies: latenciesOf(await playWhole(runner, { budgetMs }, 'latency')) };
     const once = { ...planSlices(playMs, 0), playsPerSlice: 1, untimedPlays: 0, repeats: 1, windowMs: 0 };
-    const timing = await (isSliced ? this.inSlices(runner, turn, once) : timeInWholePlays(runner, turn, once));
+    const timing = await (isSliced
+      ? this.inSlices(runner, turn, once)
+      : timeInWholePlays(runner, turn, once));
     return { timing, warmPlayMs: turn.wantsWarmPlay ? await msOfPlay(runner, turn) : undefined };
   }
 
@@ -110,7 +114,10 @@ export class Round {
     const playMs = warmsItself ? turn.playMs : await warmUp(runner, turn);
     const within = (ms: number): Timed => ({ ...turn, budgetMs: turn.budgetMs + WINDOW_ALLOWANCE * ms });
     const sliced = (ms: number): ReturnType<typeof timeInSlices> =>
-      this.inSlices(runner, within(ms), { ...planSlices(playMs, ms), ...(!warmsItself && { untimedPlays: 0 }) });
+      this.inSlices(runner, within(ms), {
+        ...planSlices(playMs, ms),
+        ...(!warmsItself && { untimedPlays: 0 }),
+      });
 
     if (isSliced && turn.windowMs === undefined && !warmsItself)
       await windows.learn(plugin.name, playMs, async (ms) => (await sliced(ms)).sliced);
@@ -120,7 +127,10 @@ export class Round {
     const timing = turn.wantsSpeed ? await (isSliced ? sliced(windowMs) : inWholePlays()) : undefined;
     const warmPlayMs = timing ? (1000 * timing.calls) / timing.opsPerSec : playMs;
     if (!turn.wantsLatency) return { timing, warmPlayMs };
-    const repeats = Math.min(Math.ceil(LATENCY_CALLS / Math.max(tapeFile.tape.calls, 1)), playsIn(windowMs, playMs));
+    const repeats = Math.min(
+      Math.ceil(LATENCY_CALLS / Math.max(tapeFile.tape.calls, 1)),
+      playsIn(windowMs, playMs),
+    );
     const played = await playWhole(runner, { budgetMs: within(windowMs).budgetMs, repeats }, 'latency');
     return { timing, warmPlayMs, latencies: latenciesOf(played) };
   }

@@ -19,7 +19,12 @@ const allowanceMsOf = ({ allocator, tapes }: Measurement, { profile }: Session):
   profile.roundsAllowanceMs * allocator.plugin.kind.patience * (tapes.workload.priority ?? 1);
 
 /** Whether another round of it would be time badly spent. One that has dropped out stays out, as rounds pair by number. */
-function hasHadEnough(benchmark: Benchmark, measurement: Measurement, index: number, session: Session): boolean {
+function hasHadEnough(
+  benchmark: Benchmark,
+  measurement: Measurement,
+  index: number,
+  session: Session,
+): boolean {
   const { timings, roundsMs } = measurement;
   if (!measurement.canGoOn) return true;
   if (timings.length === 0) return false;
@@ -27,12 +32,17 @@ function hasHadEnough(benchmark: Benchmark, measurement: Measurement, index: num
   const ratios = benchmark.ratiosOf(measurement);
   const allowanceMs = allowanceMsOf(measurement, session);
   if (timings.length === 1)
-    return roundsMs > FAR_BEHIND.allowances * allowanceMs && (summarizeRatios(ratios)?.median ?? 1) < FAR_BEHIND.ratio;
+    return (
+      roundsMs > FAR_BEHIND.allowances * allowanceMs &&
+      (summarizeRatios(ratios)?.median ?? 1) < FAR_BEHIND.ratio
+    );
   if (timings.length < FEWEST_ROUNDS) return false;
   if (measurement === benchmark.reference && benchmark.hasRivals) return true;
   const { file } = benchmark.tapes.whole;
   const margin = session.profile.margin * (file.tape.streams.length > 1 ? THREADED_MARGIN : 1);
-  return roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(benchmark.tapes.workload.priority ?? 1));
+  return (
+    roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(benchmark.tapes.workload.priority ?? 1))
+  );
 }
 
 function jobsOf(
@@ -45,9 +55,11 @@ function jobsOf(
   const { reference, measurements } = benchmark;
   const due = measurements.filter(isDue);
   if (due.length === 0) return [];
-  if (reference?.canGoOn && reference.timings.length === index && !due.includes(reference)) due.push(reference);
+  if (reference?.canGoOn && reference.timings.length === index && !due.includes(reference))
+    due.push(reference);
   // A long turn between two short ones would set them apart in time.
-  const isCostly = ({ expectedPlayMs }: Measurement): number => Number(expectedPlayMs > session.profile.costlyMs);
+  const isCostly = ({ expectedPlayMs }: Measurement): number =>
+    Number(expectedPlayMs > session.profile.costlyMs);
   const round = new Round(session);
   const jobs = order
     .shuffled(due)
@@ -103,7 +115,8 @@ export async function runLaterRounds(
   let index = 1;
   await sampleUntilSettled({
     questions: () => timed,
-    isSettled: (measurement) => hasHadEnough(owners.get(measurement) as Benchmark, measurement, index, session),
+    isSettled: (measurement) =>
+      hasHadEnough(owners.get(measurement) as Benchmark, measurement, index, session),
     async take(due) {
       const chosen = new Set(due);
       for (const batch of batches) {

@@ -68,7 +68,8 @@ export function speedsOf(timings: readonly Timing[], cores: Cores): Speed[] {
     const isQuiet = quiet.length >= LEAST_QUIET_SHARE * own.length;
     const counted = isQuiet ? quiet : own;
     const slowness =
-      sum(counted.map(({ ns }) => ns)) / sum(counted.map(({ firstPart, parts }) => usualOf(firstPart, parts)));
+      sum(counted.map(({ ns }) => ns)) /
+      sum(counted.map(({ firstPart, parts }) => usualOf(firstPart, parts)));
     const playNs = slowness * usualOf(0, partsInTape);
     return { opsPerSec: playNs > 0 ? (calls * 1e9) / playNs : opsPerSec, isQuiet };
   });

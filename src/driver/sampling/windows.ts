@@ -12,7 +12,10 @@ const PAUSE = { leastNs: 500_000, timesUsual: 3 };
 const CHORES = { fewest: 2, leastShare: 0.05, inWindow: 5, longestWindowMs: 400 };
 
 /** The time from one of an allocator's chores to the next, if it stops for any. */
-export function chorePeriodMs({ plan: { slicesPerPlay }, slices }: Pick<Sliced, 'plan' | 'slices'>): number | undefined {
+export function chorePeriodMs({
+  plan: { slicesPerPlay },
+  slices,
+}: Pick<Sliced, 'plan' | 'slices'>): number | undefined {
   const times = slices.map(({ ownNs }) => ownNs);
   const usual = Array.from({ length: slicesPerPlay }, (_, part) =>
     median(times.filter((_, index) => index % slicesPerPlay === part)),
@@ -45,6 +48,9 @@ export class Windows {
   async learn(allocator: string, playMs: number, look: (ms: number) => Promise<Sliced>): Promise<void> {
     if (this.known.has(allocator) || playMs * LONG_LOOK.fewestPlays > LONG_LOOK.ms) return;
     const periodMs = chorePeriodMs(await look(LONG_LOOK.ms)) ?? 0;
-    this.known.set(allocator, Math.max(this.usualMs, Math.min(CHORES.longestWindowMs, CHORES.inWindow * periodMs)));
+    this.known.set(
+      allocator,
+      Math.max(this.usualMs, Math.min(CHORES.longestWindowMs, CHORES.inWindow * periodMs)),
+    );
   }
 }

@@ -92,6 +92,15 @@ export class LatencyPass extends ThroughputPass {
     });
     const usual = counts.subarray(0, 2 * median + 3);
     const total = usual.reduce((sum, count, ticks) => sum + count * ticks, 0);
-    return [median, Math.round((1000 * total) / Math.max(1, usual.reduce((sum, count) => sum + count, 0)))];
+    return [
+      median,
+      Math.round(
+        (1000 * total) /
+          Math.max(
+            1,
+            usual.reduce((sum, count) => sum + count, 0),
+          ),
+      ),
+    ];
   }
 }
