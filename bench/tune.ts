@@ -1,22 +1,91 @@
-/**
- * `tune` against an exhaustive search. It takes over three hours, so HEAPBENCH_TUNE_SCALE can shrink the programs, the
- * silences and the budget alike, which leaves the number of runs much as it was.
- */
+/** `tune` with its default goal and budget, against the cures that people try by hand. */
+import { tmpdir } from 'node:os';
 import { withScratchFolder } from '../src/exec/scratch.ts';
-import { DEFAULT_TIME_MS } from '../src/exec/until.ts';
 import { type Recommendation, type TuneOptions, tune } from '../src/index.ts';
-import type { ProgramMetrics } from '../src/schema/program.ts';
-import type { Tried } from '../src/schema/recommendation.ts';
-import { formatDuration, formatRatio } from '../src/support/units.ts';
-import { ratioByHand } from './by-hand.ts';
-import { measureProgram } from './measure.ts';
-import { isInstalled, PROGRAMS } from './programs.ts';
-import { burstyServer, redisServer, type Subject } from './servers.ts';
-import { type Bench, percent, type Reading } from './target.ts';
+import { locate, PRODUCTION } from '../src/plugins/installed.ts';
+import type { Variables } from '../src/plugins/settings/catalogue.ts';
+import { summarizeRatios } from '../src/stats/ratio.ts';
+import { geometricMean } from '../src/stats/summary.ts';
+import { formatDuration, formatRatio, MiB } from '../src/support/units.ts';
+import { type Cost, costByHand } from './by-hand.ts';
+import { PROGRAMS } from './programs.ts';
+import {
+  benchProgram,
+  burstyServer,
+  jvmServer,
+  postgresServer,
+  redisServer,
+  type Subject,
+  testProgram,
+  webServer,
+} from './servers.ts';
+import { type Bench, percent, type Reading, withMargin } from './target.ts';
 
-const SCALE = Number(process.env.HEAPBENCH_TUNE_SCALE ?? 1);
-const BUDGET_MS = SCALE * DEFAULT_TIME_MS;
-const TARGET = { gap: 0.03, timesLonger: 5, held: 0.9, nullRuns: 20, nullChanges: 1, idleShare: 0.1 };
+const TARGET = {
+  mostLoss: 1.05,
+  shareOfGain: 0.9,
+  shareOfSubjects: 0.9,
+  nullRuns: 20,
+  nullChanges: 1,
+  idleShare: 0.1,
+};
+/** A best cure that gains less is within the noise of none. */
+const LEAST_GAIN = 0.05;
+/** By hand, every cure gets a run, then the best few get more, and then the best two meet the pick. */
+const HEATS = { kept: 4, rounds: 3, lenience: 1.25, finalists: 2 };
+const FINAL = { fewestRounds: 8, mostRounds: 40, ms: 45_000 };
+
+const preloading = (name: string): Variables => ({
+  LD_PRELOAD: PRODUCTION.flatMap((one) => (one.name === name && locate(one)) || [])[0] ?? '',
+});
+const [JEMALLOC, MIMALLOC, TCMALLOC] = [preloading('jemalloc'), preloading('mimalloc'), preloading('tcmalloc')];
+
+const USUAL_CURES: Readonly<Record<string, Variables>> = {
+  jemalloc: JEMALLOC,
+  'jemalloc, decaying in the background': {
+    ...JEMALLOC,
+    MALLOC_CONF: 'background_thread:true,dirty_decay_ms:500',
+  },
+  'jemalloc, one arena': { ...JEMALLOC, MALLOC_CONF: 'narenas:1' },
+  mimalloc: MIMALLOC,
+  'mimalloc, on huge pages': { ...MIMALLOC, MIMALLOC_LARGE_OS_PAGES: '1' },
+  tcmalloc: TCMALLOC,
+  'MALLOC_ARENA_MAX=1': { MALLOC_ARENA_MAX: '1' },
+  'MALLOC_ARENA_MAX=2': { MALLOC_ARENA_MAX: '2' },
+  'a fixed mmap threshold': { MALLOC_MMAP_THRESHOLD_: '131072' },
+  'high thresholds': { MALLOC_MMAP_THRESHOLD_: String(32 * MiB), MALLOC_TRIM_THRESHOLD_: String(128 * MiB) },
+  'glibc, on huge pages': { GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1' },
+};
+
+const fromDebian =
+  (name: string, cures?: Subject['cures']) =>
+  (folder: string): Subject => ({
+    command: PROGRAMS.find((program) => program.name === name)?.setUp(folder) ?? [],
+    cures,
+  });
+
+const SUBJECTS: Readonly<Record<string, (folder: string) => Subject | Promise<Subject>>> = {
+  python: fromDebian('python3', {
+    'PYTHONMALLOC=malloc under mimalloc': { ...MIMALLOC, PYTHONMALLOC: 'malloc' },
+    'PYTHONMALLOC=malloc under jemalloc': { ...JEMALLOC, PYTHONMALLOC: 'malloc' },
+  }),
+  ruby: () => ({
+    command: ['ruby', benchProgram('workers.rb')],
+    cures: { 'an earlier GC': { RUBY_GC_MALLOC_LIMIT_MAX: String(16 * MiB), MALLOC_ARENA_MAX: '2' } },
+  }),
+  node: () => ({
+    command: [process.execPath, benchProgram('compress.mjs')],
+    cures: { 'a small young generation': { NODE_OPTIONS: '--max-semi-space-size=1' } },
+  }),
+  lua: fromDebian('lua5.4'),
+  perl: fromDebian('perl'),
+  threads: async () => ({ command: [await testProgram('arenas')] }),
+  workers: async () => ({ command: [await testProgram('jobs')], forks: true }),
+  jvm: jvmServer,
+  postgres: postgresServer,
+  redis: redisServer,
+  wrk: webServer,
+};
 
 async function advice(options: TuneOptions): Promise<Recommendation & { readonly tookMs: number }> {
   const { recommendation, durationMs } = await tune(options);
@@ -24,89 +93,137 @@ async function advice(options: TuneOptions): Promise<Recommendation & { readonly
   return { ...recommendation, tookMs: durationMs };
 }
 
-const costIn = ({ idleRssBytes, wallRatio }: ProgramMetrics): number =>
-  idleRssBytes?.median ?? wallRatio?.median ?? Number.NaN;
+/** Runs of a few sets of variables, each beside one of the program as it is. */
+class Heat {
+  private readonly subject: Subject;
+  private readonly ratios = new Map<Variables, Cost[]>();
 
-async function costsOf(
-  { command, server }: Subject,
-  candidates: readonly Tried[],
-  timeMs: number,
-  sliced = false,
-): Promise<Map<string, number>> {
-  const choices = candidates.map(({ name, allocator, environment: { LD_PRELOAD: _, ...environment } }) => ({
-    spec: `${name}=${allocator}`,
-    environment,
-  }));
-  const measured = await measureProgram(choices, command, { server, timeMs, sliced });
-  return new Map([...measured].map(([name, program]) => [name, costIn(program)]));
+  constructor(subject: Subject) {
+    this.subject = subject;
+  }
+
+  async round(all: readonly Variables[], index: number): Promise<void> {
+    const order = [{}, ...all];
+    const costs = new Map<Variables, Cost>();
+    for (const one of index % 2 ? order.toReversed() : order)
+      costs.set(one, await costByHand(this.subject, one));
+    const [base, ...rest] = order.map((one) => costs.get(one) as Cost) as [Cost, ...Cost[]];
+    for (const [place, { time, memory, peak }] of rest.entries()) {
+      const ratio = { time: time / base.time, memory: memory / base.memory, peak: peak / base.peak };
+      this.ratios.set(all[place] as Variables, [...this.of(all[place] as Variables), ratio]);
+    }
+  }
+
+  ratioOf(one: Variables, figure: keyof Cost): number {
+    return geometricMean(this.of(one).map((ratio) => ratio[figure])) || 1;
+  }
+
+  describe(one: Variables): string {
+    const on = (figure: keyof Cost): string =>
+      withMargin(summarizeRatios(this.of(one).map((ratio) => ratio[figure])) ?? { median: 1 });
+    return `time ${on('time')}, memory ${on('memory')}`;
+  }
+
+  /** The shares of time and of memory that it saves, added. */
+  gainOf(one: Variables): number {
+    return 2 - this.ratioOf(one, 'time') - this.ratioOf(one, 'memory');
+  }
+
+  worstOf(one: Variables): number {
+    return Math.max(...(['time', 'memory', 'peak'] as const).map((figure) => this.ratioOf(one, figure)));
+  }
+
+  /** Those that do no harm, the best first. */
+  best(all: readonly Variables[], mostTime = TARGET.mostLoss): Variables[] {
+    const memoryOf = (one: Variables): number =>
+      Math.max(this.ratioOf(one, 'memory'), this.ratioOf(one, 'peak'));
+    return all
+      .filter((one) => this.ratioOf(one, 'time') <= mostTime && memoryOf(one) <= TARGET.mostLoss)
+      .sort((a, b) => this.gainOf(b) - this.gainOf(a));
+  }
+
+  private of(one: Variables): Cost[] {
+    return this.ratios.get(one) ?? [];
+  }
 }
 
-async function againstExhaustive(subject: Subject, held: boolean[]): Promise<Reading[]> {
-  const { name, command, server } = subject;
-  const found = await advice({ command, server, goal: server ? 'memory' : 'time', timeMs: BUDGET_MS });
-  const costs = await costsOf(subject, found.candidates, TARGET.timesLonger * found.tookMs);
-  const [best] = [...costs].reduce((a, b) => (b[1] < a[1] ? b : a));
-  // The best of many is lucky too, so the two meet again.
-  const pair = found.candidates.filter((one) => [best, found.candidate].includes(one.name));
-  const rematch = pair.length > 1 ? await costsOf(subject, pair, BUDGET_MS / 2, !server) : costs;
-  const gap = (rematch.get(found.candidate) ?? Number.NaN) / (rematch.get(best) ?? Number.NaN) - 1;
-  const pick = {
-    what: `${name}: ${found.candidate} in ${formatDuration(found.tookMs)}, against ${best}, the best of ${costs.size} in five times that`,
-    measured: `${percent(gap)} behind`,
-    target: `at most ${percent(TARGET.gap)}`,
-    met: gap <= TARGET.gap,
-  };
-  const interval = found.change && (found.ratios.idleRss ?? found.ratios.wall)?.interval;
-  if (!interval) return [pick];
-  const again = await ratioByHand(subject, found.environment, BUDGET_MS / 2);
-  held.push(interval.low <= again && again <= interval.high);
+async function bestByHand(subject: Subject, cures: readonly Variables[]): Promise<Variables[]> {
+  const heat = new Heat(subject);
+  await heat.round(cures, 0);
+  const kept = heat.best(cures, HEATS.lenience ** 2).slice(0, HEATS.kept);
+  for (let round = 1; round <= HEATS.rounds && kept.length > HEATS.finalists; round++)
+    await heat.round(kept, round);
+  return heat.best(kept, HEATS.lenience).slice(0, HEATS.finalists);
+}
+
+async function againstHand(name: string, subject: Subject): Promise<[Reading, Reading]> {
+  const found = await advice({ command: subject.command, server: subject.server });
+  const cures = Object.entries({ ...USUAL_CURES, ...subject.cures });
+  const pick = found.environment;
+  const rivals = await bestByHand(
+    subject,
+    cures.map(([, variables]) => variables),
+  );
+  const final = new Heat(subject);
+  const entrants = [...(found.change ? [pick] : []), ...rivals];
+  const endMs = performance.now() + FINAL.ms;
+  const isDue = (round: number): boolean =>
+    round < FINAL.fewestRounds || (round < FINAL.mostRounds && performance.now() < endMs);
+  for (let round = 0; entrants.length > 0 && isDue(round); round++) await final.round(entrants, round);
+
+  const [best] = final.best(rivals).filter((one) => final.gainOf(one) >= LEAST_GAIN);
+  const share = best ? final.gainOf(pick) / final.gainOf(best) : 1;
   return [
-    pick,
     {
-      what: `  stated ${interval.low.toPrecision(3)} to ${interval.high.toPrecision(3)}; without heapbench`,
-      measured: again.toPrecision(3),
+      what: `${name}: ${found.change ? found.candidate : found.outcome} after ${formatDuration(found.tookMs)}`,
+      measured: found.change
+        ? `${final.describe(pick)}, peak ${formatRatio(final.ratioOf(pick, 'peak'))}`
+        : 'no change',
+      target: `at most ${TARGET.mostLoss}×`,
+      met: final.worstOf(pick) <= TARGET.mostLoss,
+    },
+    {
+      what: `  the best by hand, ${cures.find(([, one]) => one === best)?.[0] ?? 'none'}`,
+      measured: best
+        ? `${final.describe(best)}; the pick has ${percent(share)} of its gain`
+        : 'nothing to gain',
+      met: share >= TARGET.shareOfGain,
     },
   ];
 }
 
+/** It takes some 45 minutes. HEAPBENCH_TUNE_ONLY names the subjects to keep to, with commas between. */
 export const tunePicks: Bench = {
   name: 'tune',
   async *run() {
-    const held: boolean[] = [];
-    const idleMs = Math.max(200, 3000 * SCALE);
-    const subjects: ((folder: string) => Subject | Promise<Subject>)[] = [
-      ...PROGRAMS.filter(isInstalled)
-        .slice(0, 4)
-        .map((program) => (folder: string) => ({
-          name: program.name,
-          command: program.setUp(folder, SCALE),
-        })),
-      (folder) => redisServer(folder, SCALE, idleMs),
-      (folder) => burstyServer(folder, Math.ceil(96 * SCALE), idleMs),
-    ];
-    for (const setUp of subjects)
-      yield* await withScratchFolder(async (folder) => againstExhaustive(await setUp(folder), held));
-    const count = held.filter(Boolean).length;
+    const only = process.env.HEAPBENCH_TUNE_ONLY?.split(',');
+    const subjects = Object.entries(SUBJECTS).filter(([name]) => only?.includes(name) ?? true);
+    let near = 0;
+    for (const [name, setUp] of subjects) {
+      const [harm, { met, ...gain }] = await withScratchFolder(
+        async (folder) => againstHand(name, await setUp(folder)),
+        tmpdir(),
+      );
+      near += Number(met);
+      yield* [harm, gain];
+    }
     yield {
-      what: 'gains within their stated interval',
-      measured: `${count} of ${held.length}`,
-      target: percent(TARGET.held),
-      met: count >= TARGET.held * held.length,
+      what: `picks with ${percent(TARGET.shareOfGain)} of the best gain by hand`,
+      measured: `${near} of ${subjects.length}`,
+      target: percent(TARGET.shareOfSubjects),
+      met: subjects.length > 0 && near >= TARGET.shareOfSubjects * subjects.length,
     };
   },
 };
 
+/** The loop is short, and so is the budget, which holds some hundreds of its runs. */
 export const tuneRestraint: Bench = {
   name: 'tune-restraint',
   async *run() {
-    const command = [
-      'sh',
-      '-c',
-      `i=0; while [ $i -lt ${Math.ceil(300_000 * SCALE)} ]; do i=$((i + 1)); done`,
-    ];
+    const command = ['sh', '-c', 'i=0; while [ $i -lt 6000 ]; do i=$((i + 1)); done'];
     let changes = 0;
     for (let seed = 1; seed <= TARGET.nullRuns; seed++)
-      changes += Number((await advice({ command, seed, timeMs: BUDGET_MS })).change);
+      changes += Number((await advice({ command, seed, timeMs: 5000 })).change);
     yield {
       what: "changes advised for a loop that doesn't allocate",
       measured: `${changes} in ${TARGET.nullRuns}`,
@@ -120,7 +237,7 @@ export const tuneIdle: Bench = {
   name: 'tune-idle',
   async *run() {
     const { candidate, ratios } = await withScratchFolder(async (folder) =>
-      advice({ ...(await burstyServer(folder, 96, 3000)), goal: 'memory', timeMs: BUDGET_MS }),
+      advice({ ...(await burstyServer(folder, 96, 3000)), goal: 'memory' }),
     );
     const share = ratios.idleRss?.median ?? 1;
     yield {

@@ -164,7 +164,7 @@ export class Program {
     }
   }
 
-  /** Finds out whether its time says anything of its work. That may take a run or two under the reference. */
+  /** Finds out whether its time says anything of its work. That may take a few runs under the reference. */
   async checkTiming(): Promise<void> {
     this.hidesItsWork = await runsForSetTime(this.usualRuns, Boolean(this.settings.server), (onlooker) =>
       this.runOnce(this.launchOf(this.reference, { onlooker }), { isWarmUp: true }),

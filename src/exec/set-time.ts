@@ -4,17 +4,15 @@ import { sum } from '../stats/ratio.ts';
 import type { ProgramRun } from './answer.ts';
 import type { Onlooker } from './launch.ts';
 
-const PAUSE = { share: 0.4, mostMs: 5000 };
+const PAUSE = { share: 0.5, mostMs: 5000 };
 /** It is stopped when it has done this share of its work, so that the pause falls on work and not on a sleep. */
-const STARTS_AT_SHARE = 0.2;
-/** A fixed amount of work takes longer by the whole pause. */
-const ON_TIME_SHARE = 0.3;
+const STARTS_AT_SHARE = 0.1;
+/** Fixed work takes longer by the whole pause, and a set time by none of it. */
+const ON_TIME_SHARE = 0.5;
 /** A run that is shorter, or hardly busy, has no throughput to lose. */
 const LEAST = { wallMs: 400, busyShare: 0.05 };
 /** Two runs of a busy program agree this closely only by a clock, or by luck. */
-const CLOCKWORK = 0.01;
-/** One run may end on time by chance. */
-const TRIALS = 2;
+const CLOCKWORK = 0.03;
 const POLL_MS = 5;
 
 function signalAll(pids: readonly number[], signal: NodeJS.Signals): void {
@@ -59,21 +57,25 @@ const looksTimed = ([first, second]: readonly ProgramRun[]): boolean =>
 export async function runsForSetTime(
   usualRuns: readonly ProgramRun[],
   isServer: boolean,
-  run: (onlooker: Onlooker) => Promise<ProgramRun>,
+  run: (onlooker?: Onlooker) => Promise<ProgramRun>,
 ): Promise<boolean> {
   const { wallMs = 0, cpuMs = 0, score, rate } = usualRuns[0]?.figures ?? {};
   if (score || rate || wallMs < LEAST.wallMs || cpuMs < LEAST.busyShare * wallMs) return false;
   if (!isServer && !looksTimed(usualRuns)) return false;
-  for (let trial = 0; trial < TRIALS; trial++) {
-    // Unlike pauses, so that a first run that was slow can't match both.
-    const pauseMs = Math.min(PAUSE.mostMs, PAUSE.share * wallMs) * (1 - trial / 3);
+  const pauseMs = Math.min(PAUSE.mostMs, PAUSE.share * wallMs);
+  const times = [wallMs];
+  // The first run may have been slow, and a paused one quick, by chance.
+  for (const isTrial of [true, false, true]) {
     let wasPaused = false;
+    const onPause = (): void => {
+      wasPaused = true;
+    };
     const { figures, failure } = await run(
-      pausing(STARTS_AT_SHARE * Math.min(cpuMs, wallMs), pauseMs, () => {
-        wasPaused = true;
-      }),
+      isTrial ? pausing(STARTS_AT_SHARE * Math.min(cpuMs, wallMs), pauseMs, onPause) : undefined,
     );
-    if (failure || !wasPaused || Math.abs(figures.wallMs - wallMs) > ON_TIME_SHARE * pauseMs) return false;
+    times.push(figures.wallMs);
+    if (failure || wasPaused !== isTrial || Math.max(...times) - Math.min(...times) > ON_TIME_SHARE * pauseMs)
+      return false;
   }
   return true;
 }

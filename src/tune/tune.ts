@@ -87,7 +87,8 @@ class Tuning {
     const keptMs = canConfirm ? Math.max(leastMs, (1 - SEARCH_SHARE) * clock.leftMs) : 0;
     await this.within(clock.leftMs, async () => {
       await race.run(clock.endMs - keptMs, (candidate) => this.onRun('searching', candidate));
-      if (!this.plan.server && race.leader) await program.checkTiming();
+      if (!this.plan.server && race.leader && clock.leftMs > leastMs + 2 * clock.runMs)
+        await program.checkTiming();
       if (!program.hidesItsWork) await confirmation.run((candidate) => this.onRun('confirming', candidate));
     });
   }

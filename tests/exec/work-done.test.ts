@@ -114,7 +114,7 @@ describe('a rate', () => {
 
 describe('a set time, with no rate', () => {
   test('makes tune ask for --score', async () => {
-    const tuning = tune({ ...(await webUnder(`${WRK} >/dev/null`)), allocators: ['system'] });
+    const tuning = tune({ ...(await webUnder(`${WRK} >/dev/null`)), allocators: ['system'], timeMs: 20_000 });
     await expect(tuning).rejects.toThrow(InputError);
     await expect(tuning).rejects.toThrow(/runs for a set time.*--score/);
   });
@@ -131,7 +131,7 @@ describe('a set time, with no rate', () => {
   });
 
   test('is seen in a program that counts until its time is up', async () => {
-    const count = 'import time\nend = time.time() + 1.5\nn = 0\nwhile time.time() < end: n += 1\nprint(n)';
+    const count = 'import time\nend = time.time() + 1.2\nn = 0\nwhile time.time() < end: n += 1\nprint(n)';
     const { system } = await execOnce(['system', SLOW], ['/usr/bin/python3', '-SI', '-c', count]);
     expect(system.program.setTime).toBe(true);
   });
