@@ -38,7 +38,11 @@ const FINAL = { fewestRounds: 8, mostRounds: 40, ms: 45_000 };
 const preloading = (name: string): Variables => ({
   LD_PRELOAD: PRODUCTION.flatMap((one) => (one.name === name && locate(one)) || [])[0] ?? '',
 });
-const [JEMALLOC, MIMALLOC, TCMALLOC] = [preloading('jemalloc'), preloading('mimalloc'), preloading('tcmalloc')];
+const [JEMALLOC, MIMALLOC, TCMALLOC] = [
+  preloading('jemalloc'),
+  preloading('mimalloc'),
+  preloading('tcmalloc'),
+];
 
 const USUAL_CURES: Readonly<Record<string, Variables>> = {
   jemalloc: JEMALLOC,

@@ -22,7 +22,7 @@ const caveatSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('side-effect'), detail: z.string() }),
   z.object({ kind: z.literal('set-time') }),
   z.object({ kind: z.literal('refused'), names: z.array(z.string()) }),
-  z.object({ kind: z.literal('passed-over'), name: z.string(), axis, ratio: z.number() }),
+  z.object({ kind: z.literal('trade'), name: z.string(), goal: axis }),
 ]);
 export type Caveat = z.infer<typeof caveatSchema>;
 

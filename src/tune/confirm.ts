@@ -28,8 +28,8 @@ export interface Judged extends Finalist {
 const MOST = { atOnce: 3, inAll: 8, rounds: 400 };
 /** Fewer finalists with enough rounds are better than more with too few. Time is the noisier. */
 const ROUNDS_WANTED = { memory: 6, time: 12 };
-/** Between two proven gains, a wrong choice costs little, so it is worth no more rounds than this. */
-const MOST_ROUNDS_FOR_A_LEAD = 12;
+/** Between two proven gains, a wrong choice costs little. It is worth so many rounds, or more if they come cheap. */
+const FOR_A_LEAD = { rounds: 12, mostRounds: 30, shareOfBudget: 0.35 };
 /** One that would need this many times the rounds that are left is given up. */
 const HOPELESS = 4;
 
@@ -58,15 +58,15 @@ export class Confirmation {
     return choose(this.finalists, this.criteria.goal, this.criteria.leastGain);
   }
 
-  /** Those that looked better in the search than what is proven, and have had no fresh runs. */
+  /** Those without fresh runs that need some: they looked better than the pick, or there is no answer yet. */
   get waiting(): Entry[] {
     const { pick, finalists, race } = this;
-    const best = pick ? this.objectiveOf(pick) : 0;
-    // The search's figures flatter, so the pick's own from the search are the ones to beat as well.
-    const toBeat = Math.min(best - toleranceAt(best), pick ? race.objectiveOf(pick.entry) + LEAST_CHANGE : 0);
-    return race.ranked.filter(
-      (entry) => !finalists.some((one) => one.entry === entry) && race.objectiveOf(entry) < toBeat,
-    );
+    const rest = race.ranked.filter((entry) => !finalists.some((one) => one.entry === entry));
+    // Once one of the search's best has turned out to gain nothing, those behind it were only less lucky.
+    if (!pick) return finalists.every((one) => this.verdictOn(one).kind === 'harmful') ? rest : [];
+    // The search's figures flatter, so the pick's own from the search must be beaten as well.
+    const best = Math.min(this.objectiveOf(pick), race.objectiveOf(pick.entry));
+    return rest.filter((entry) => race.objectiveOf(entry) < best - toleranceAt(best));
   }
 
   verdictOn(finalist: Finalist): Verdict {
@@ -122,10 +122,14 @@ export class Confirmation {
     const open = this.running.filter((entry) => !this.isSettled(entry)).length;
     const rounds = open === 0 ? FEWEST_ROUNDS : wanted;
     if (open >= places || this.entered.length >= MOST.inAll || this.runsLeft < (open + 2) * rounds) return;
-    // Until those that are running have shown something, there is no telling who is still needed.
-    if (open > 0 && !this.finalists.some((one) => this.verdictOn(one).kind === 'harmful')) return;
-    const queue = this.running.length ? this.waiting : this.race.ranked;
-    this.entered.push(...queue.filter((entry) => !this.entered.includes(entry)).slice(0, 1));
+    const { pick, finalists, race } = this;
+    const verdicts = finalists.map((one) => this.verdictOn(one).kind);
+    // Until one has dropped out, there is no telling whether another is needed.
+    if (open > 0 && !verdicts.includes('harmful')) return;
+    const hopeful = race.ranked.filter((entry) => race.objectiveOf(entry) < -MOST_MISSED_GAIN);
+    const queue = pick || open === 0 ? this.waiting : [];
+    const spare = pick || verdicts.includes('level') ? [] : hopeful;
+    this.entered.push(...[...queue, ...spare].filter((entry) => !this.entered.includes(entry)).slice(0, 1));
   }
 
   private judged(entry: Entry): Judged {
@@ -150,12 +154,12 @@ export class Confirmation {
     const verdict = this.verdictOn(one);
     if (verdict.kind === 'harmful' || this.isOutdone(one)) return true;
     if (verdict.kind === 'open')
-      return rounds >= MOST_ROUNDS_FOR_A_LEAD && verdict.rounds - rounds > (HOPELESS * this.runsLeft) / 2;
+      return rounds >= ROUNDS_WANTED.time && verdict.rounds - rounds > (HOPELESS * this.runsLeft) / 2;
     if (verdict.kind === 'level') return this.isClear(one, axesOf(this.criteria.goal), 'bound');
     const isContested = this.finalists.some(
       (other) => other.entry !== entry && this.verdictOn(other).kind === 'proven' && !this.isOutdone(other),
     );
-    const needsTime = this.criteria.goal !== 'memory' && isContested && rounds < MOST_ROUNDS_FOR_A_LEAD;
+    const needsTime = isContested && !this.hasHadItsChance(one);
     return !needsTime && this.isClear(one, axesOf(this.criteria.goal), 'gain');
   }
 
@@ -179,6 +183,16 @@ export class Confirmation {
     );
   }
 
+  private hasHadItsChance({
+    ratios: {
+      time: { length: rounds },
+    },
+  }: Finalist): boolean {
+    if (this.criteria.goal === 'memory') return rounds >= ROUNDS_WANTED.memory;
+    const isCheap = this.clock.elapsedMs < FOR_A_LEAD.shareOfBudget * this.clock.budgetMs;
+    return rounds >= (isCheap ? FOR_A_LEAD.mostRounds : FOR_A_LEAD.rounds);
+  }
+
   /** Whether a proven one leaves it no real chance of being picked. */
   private isOutdone(one: Judged): boolean {
     const { pick, criteria } = this;
@@ -186,8 +200,6 @@ export class Confirmation {
     const best = this.objectiveOf(pick);
     const toBeat = best + (one.complexity < pick.complexity ? 1 : -1) * toleranceAt(best);
     const atBest = { time: 1 - mostGainOf(one, 'time'), memory: 1 - mostGainOf(one, 'memory') };
-    const isLate =
-      one.ratios.time.length >= (criteria.goal === 'memory' ? FEWEST_ROUNDS : MOST_ROUNDS_FOR_A_LEAD);
-    return (isLate ? this.objectiveOf(one) : objectiveOf(criteria.goal, atBest)) > toBeat;
+    return (this.hasHadItsChance(one) ? this.objectiveOf(one) : objectiveOf(criteria.goal, atBest)) > toBeat;
   }
 }

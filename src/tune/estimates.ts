@@ -13,6 +13,7 @@ const USUAL_SCATTER: Costs = { time: 0.06, memory: 0.015 };
 const USUAL_WEIGHT = 2;
 /** An option is given the benefit of this many standard errors. */
 const OPTIMISM = 1.5;
+const PESSIMISM = 1;
 /** One that is past a guard can't be picked, so the search should not spend its time there. Time is the less sure. */
 const PENALTY: Costs = { time: 8, memory: 30 };
 
@@ -56,10 +57,12 @@ export class Estimates {
 
   /** Its objective, if its runs have been unlucky. */
   hopeIn(entry: Entry): number {
-    const runs = this.rounds.valuesOf(entry.candidate, 'wallMs').length;
-    const atBest = (axis: Axis): number =>
-      this.costsOf(entry)[axis] * Math.exp((-OPTIMISM * this.scatter[axis]) / Math.sqrt(runs));
-    return this.objectiveAt({ time: atBest('time'), memory: atBest('memory') }, entry);
+    return this.objectiveOff(entry, -OPTIMISM);
+  }
+
+  /** The same if they have been lucky, as a leader's usually have. */
+  fearFor(entry: Entry): number {
+    return this.objectiveOff(entry, PESSIMISM);
   }
 
   /** Guards on other figures than the two axes' own are judged from the runs of `like`. */
@@ -73,6 +76,13 @@ export class Estimates {
       return PENALTY[axis] * Math.max(0, ratio - most);
     });
     return objectiveOf(goal, costs) + Math.max(0, ...penalties);
+  }
+
+  private objectiveOff(entry: Entry, errors: number): number {
+    const runs = this.rounds.valuesOf(entry.candidate, 'wallMs').length;
+    const on = (axis: Axis): number =>
+      this.costsOf(entry)[axis] * Math.exp((errors * this.scatter[axis]) / Math.sqrt(runs));
+    return this.objectiveAt({ time: on('time'), memory: on('memory') }, entry);
   }
 
   private logsOf(candidate: Candidate, { figure, sign }: Measure): number[] {

@@ -16,7 +16,7 @@ const RUNS_PER_BASELINE = 7;
 /** Memory repeats well, and time does not. */
 const MOST_RUNS = { memory: 2, time: 8 };
 /** Repeats stop once they have had both of these, which places the best few well enough for the confirming runs. */
-const ENOUGH_REPEATS = { runs: 36, shareOfBudget: 0.05 };
+const ENOUGH_REPEATS = { runs: 30, shareOfBudget: 0.1 };
 const MOST_COMBINATIONS = 8;
 const REPEATS_PER_COMBINATION = 4;
 /** If not all can be tried, first runs get this share of the search, and the rest goes to the best of them. */
@@ -162,7 +162,7 @@ export class Race {
     const { runs, ms } = this.repeats;
     if (runs >= ENOUGH_REPEATS.runs && ms >= ENOUGH_REPEATS.shareOfBudget * this.clock.budgetMs) return true;
     const [first = entry] = this.ranked;
-    return this.estimates.hopeIn(entry) > Math.min(this.objectiveOf(first), -LEAST_CHANGE);
+    return this.estimates.hopeIn(entry) > Math.min(this.estimates.fearFor(first), -LEAST_CHANGE);
   }
 
   private combine(firstRunsEndMs: number): void {

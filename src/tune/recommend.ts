@@ -9,10 +9,10 @@ import { TRIM, trimSource } from '../plugins/settings/trim.ts';
 import type { Ratio } from '../schema/metrics.ts';
 import type { Caveat, Recommendation, Tried } from '../schema/recommendation.ts';
 import type { Report } from '../schema/report.ts';
-import { costsOf, MOST_MISSED_GAIN, mostGainOf } from './choose.ts';
+import { costsOf, mostGainOf } from './choose.ts';
 import type { Clock } from './clock.ts';
 import type { Confirmation, Judged } from './confirm.ts';
-import { type Axis, axesOf } from './objective.ts';
+import { AXES, type Axis, axesOf } from './objective.ts';
 import { type Entry, isRemedy, type Stock } from './options.ts';
 import type { Race } from './race.ts';
 import { unsettledIn } from './unsettled.ts';
@@ -93,10 +93,7 @@ function caveatsOn(pick: Entry, baseline: Stock): Caveat[] {
 }
 
 /** What limited the search, whatever came of it. */
-function caveatsOnSearch(
-  { race, confirmation, comparison: { program } }: Findings,
-  pick: Judged | undefined,
-): Caveat[] {
+function caveatsOnSearch({ race, comparison: { program } }: Findings): Caveat[] {
   const { ignored, doubt, dropsVariables, worker } = program.coverage;
   const { loaded, untried } = race;
   const shutOut = loaded.flatMap(({ candidate: { ended } }) =>
@@ -108,16 +105,6 @@ function caveatsOnSearch(
   const refused = loaded.filter(
     ({ candidate, presets }) => candidate.ended && !candidate.ended.skip && presets.some(isRemedy),
   );
-  const toBeat = pick ? confirmation.objectiveOf(pick) : 0;
-  const [passedOver] = confirmation.finalists
-    .filter((one) => confirmation.objectiveOf(one) < toBeat - MOST_MISSED_GAIN)
-    .sort((a, b) => confirmation.objectiveOf(a) - confirmation.objectiveOf(b))
-    .flatMap((one) => {
-      const verdict = confirmation.verdictOn(one);
-      return verdict.kind === 'harmful'
-        ? { name: one.entry.candidate.plugin.name, axis: verdict.axis, ratio: verdict.ratio }
-        : [];
-    });
   const hasOptions = loaded.length + untried.length > 0;
   const caveats: (Caveat | false | '' | undefined)[] = [
     untried.length > 0 && { kind: 'untried', count: untried.length },
@@ -125,9 +112,25 @@ function caveatsOnSearch(
     doubt && { kind: hasOptions ? 'partly-reached' : 'out-of-reach', detail: doubt },
     program.hidesItsWork && { kind: 'set-time' },
     refused.length > 0 && { kind: 'refused', names: refused.map(({ candidate }) => candidate.plugin.name) },
-    passedOver && { kind: 'passed-over', ...passedOver },
   ];
   return caveats.flatMap((caveat) => caveat || []);
+}
+
+/** One run's luck explains less than this. */
+const NOTABLE_TRADE = { gain: 0.2, loss: 1.1 };
+
+/** Those that `balanced` passed over, and that the goal for one axis alone might take. */
+function tradesIn(candidates: readonly Tried[], chosen: string): Caveat[] {
+  const own = candidates.find(({ name }) => name === chosen) ?? { time: 1, memory: 1 };
+  return AXES.flatMap((axis) => {
+    const [best] = candidates
+      .filter(
+        (one) =>
+          one[axis] < own[axis] - NOTABLE_TRADE.gain && Math.max(one.time, one.memory) > NOTABLE_TRADE.loss,
+      )
+      .sort((a, b) => a.time + a.memory - (b.time + b.memory));
+    return best ? ({ kind: 'trade', name: best.name, goal: axis } as const) : [];
+  });
 }
 
 /** Of the finalists that could have been picked. */
@@ -156,6 +159,7 @@ export function recommend(
       program?.stillClimbing && [chosen, reference].some(({ plugin }) => plugin.name === allocator),
   );
   const unsettled = complete && !program.hidesItsWork ? unsettledIn(race, confirmation, clock) : undefined;
+  const candidates = triedIn(findings, finalists);
   const outcome = proven ? 'change' : unsettled || finalists.length === 0 ? 'inconclusive' : 'keep';
   return {
     goal: race.criteria.goal,
@@ -183,11 +187,12 @@ export function recommend(
     caveats: [
       ...(pick ? caveatsOn(pick, baseline) : []),
       ...(isClimbing ? [{ kind: 'climbing' } as const] : []),
-      ...caveatsOnSearch(findings, proven),
+      ...caveatsOnSearch(findings),
+      ...(complete && race.criteria.goal === 'balanced' ? tradesIn(candidates, chosen.plugin.name) : []),
     ],
     notInstalled: PRODUCTION.filter(
       (production) => isOpenSearch && !program.coverage.ignored && !locate(production),
     ).map(({ name, debianPackage }) => ({ name, debianPackage })),
-    candidates: triedIn(findings, finalists),
+    candidates,
   };
 }

@@ -32,12 +32,9 @@ export function unsettledIn(
       const verdict = confirmation.verdictOn(one);
       return verdict.kind === 'open' ? { name: one.entry.candidate.plugin.name, ...verdict } : [];
     });
-  // Once the search's best has turned out to gain nothing, those behind it were only less lucky.
-  const isAnswered = finalists.some((one) => confirmation.verdictOn(one).kind !== 'harmful');
-  const skipped = isAnswered ? [] : finalists.length ? confirmation.waiting : race.ranked;
   const unproven = [
     ...open,
-    ...skipped.slice(0, 1).map((entry) => ({
+    ...confirmation.waiting.slice(0, 1).map((entry) => ({
       name: entry.candidate.plugin.name,
       doubt: 'gain' as const,
       axis: undefined,

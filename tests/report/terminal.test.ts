@@ -166,7 +166,7 @@ test("a real program's costs are set against system's", () => {
     'quick',
     '1.50 s',
     '0.75×',
-    '±2%',
+    '±7%',
     '900 ms',
     '80.0 MiB',
     '2.00×',

@@ -13,6 +13,7 @@ import { scratch } from '../support/cli.ts';
 
 const ARENAS = 'exec/programs/arenas.c';
 const arenas = await built(ARENAS);
+const subject = await built('exec/programs/subject.c');
 const forMemory = (command, more = {}) => tune({ command, goal: 'memory', timeMs: 30_000, ...more });
 const sentences = (report) => plain(report).replace(/\s+/g, ' ');
 
@@ -55,6 +56,15 @@ test('a gain in the largest process is none if the workers lose more', async () 
   expect(recommendation.candidates.find(({ name }) => name === 'tcmalloc').memory).toBeGreaterThan(1.5);
 });
 
+test('balanced passes over a saving that costs time, and names the trade', async () => {
+  const lean = { spec: 'lean=system', environment: { LEAN: '1' } };
+  const command = ['sh', '-c', 'if [ -n "$LEAN" ]; then sleep 0.3; else "$0" hold; sleep 0.15; fi', subject];
+  const report = await tune({ command, allocators: ['system', lean], timeMs: 20_000 });
+  expect(report.recommendation.candidate).not.toBe('lean');
+  expect(report.recommendation.caveats).toContainEqual({ kind: 'trade', name: 'lean', goal: 'memory' });
+  expect(sentences(report)).toMatch(/lean showed \+\d+% in time.*use --goal memory/);
+});
+
 test.each([
   ['static', ['-static'], 'GLIBC_TUNABLES'],
   ['with jemalloc built in', ['-l:libjemalloc_pic.a', '-lm'], 'MALLOC_CONF'],
@@ -65,7 +75,7 @@ test.each([
 });
 
 test('a program that manages its own memory is told so, and not to wait longer', async () => {
-  const report = await tune({ command: [await built('exec/programs/subject.c'), 'map'] });
+  const report = await tune({ command: [subject, 'map'] });
   expect(report.recommendation).toMatchObject({ outcome: 'inconclusive', unsettled: undefined });
   expect(sentences(report)).toContain('seems to manage its own memory');
   expect(plain(report)).not.toContain('--time');

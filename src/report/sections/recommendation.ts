@@ -2,7 +2,7 @@
 
 import { assignmentsOf } from '../../plugins/choice.ts';
 import type { Ratio } from '../../schema/metrics.ts';
-import type { Caveat, Recommendation } from '../../schema/recommendation.ts';
+import type { Caveat, Recommendation, Tried } from '../../schema/recommendation.ts';
 import type { Report } from '../../schema/report.ts';
 import { shellCommand, shellQuote } from '../../support/text.ts';
 import { formatPercent, formatRatio, plural } from '../../support/units.ts';
@@ -83,6 +83,11 @@ function changesOf(
   });
 }
 
+function showingOf(name: string, candidates: readonly Tried[] = []): string {
+  const { time = 1, memory = 1, runs = 0 } = candidates.find((one) => one.name === name) ?? {};
+  return `${name} showed ${changeBy(time)} in time and ${changeBy(memory)} in memory over ${plural(runs, 'run')}`;
+}
+
 function describeCaveat(caveat: Caveat, { environment, recommendation }: Report): string | undefined {
   switch (caveat.kind) {
     case 'hardening':
@@ -113,8 +118,8 @@ function describeCaveat(caveat: Caveat, { environment, recommendation }: Report)
       return 'The program runs for a set time, so a slower one would look no worse. Give it a fixed amount of work.';
     case 'refused':
       return `The program did not run properly under ${someOf(caveat.names, 3)}, as happens if its runtime lacks a setting.`;
-    case 'passed-over':
-      return `${caveat.name} gains more, but was passed over: its ${caveat.axis} is ${changeBy(caveat.ratio)}.`;
+    case 'trade':
+      return `${showingOf(caveat.name, recommendation?.candidates)}. If that trade suits you, use --goal ${caveat.goal}.`;
   }
 }
 
@@ -123,13 +128,12 @@ function doubtsOf({ unsettled, candidates, outcome }: Recommendation): string[] 
   if (!unsettled) return [];
   const { untried, unproven, seconds } = unsettled;
   const doubts = unproven.slice(0, 2).map(({ name, doubt, axis }) => {
-    const { time = 1, memory = 1, runs = 0, environment } = candidates.find((one) => one.name === name) ?? {};
-    const seen = `${name} showed ${changeBy(time)} in time and ${changeBy(memory)} in memory over ${plural(runs, 'run')}`;
+    const { environment } = candidates.find((one) => one.name === name) ?? {};
     const open =
       doubt === 'loss'
         ? `Its gain is proven, but a loss in ${axis} is not ruled out`
         : 'A gain is neither proven nor ruled out';
-    return `${seen}. ${open}. It sets ${shellCommand(assignmentsOf(environment))}`;
+    return `${showingOf(name, candidates)}. ${open}. It sets ${shellCommand(assignmentsOf(environment))}`;
   });
   return present(
     ...doubts,
