@@ -65,7 +65,7 @@ FROM (SELECT string_agg(repeat('x', 200 + i % 300), ',' ORDER BY i DESC) AS note
 export async function postgresServer(folder: string): Promise<Subject> {
   const bin = join('/usr/lib/postgresql', readdirSync('/usr/lib/postgresql').at(-1) ?? '', 'bin');
   const isRoot = process.getuid?.() === 0;
-  const asUser = isRoot ? ['setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups'] : [];
+  const asUser = isRoot ? ['chroot', `--userspec=${NOBODY}:${NOBODY}`, '/'] : [];
   if (isRoot) chownSync(folder, NOBODY, NOBODY);
   chmodSync(folder, 0o755);
   const [data, script] = [join(folder, 'data'), join(folder, 'report.sql')];

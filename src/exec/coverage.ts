@@ -43,7 +43,7 @@ export interface Coverage {
 }
 
 /** These start the real program. Some make thousands of calls on the way, for PAM or their locale. */
-const LAUNCHER = /^(sh|ash|dash|bash|zsh|ksh\d*|mksh|fish|busybox|su|runuser|sudo|setpriv|env|timeout)$/;
+const LAUNCHER = /^(sh|ash|dash|bash|zsh|ksh\d*|mksh|fish|busybox|su|runuser|sudo|setpriv|chroot|env|timeout)$/;
 const SANITIZER = /^lib(clang_rt\.)?(a|hwa|l|m|t)san\b/;
 const LIBC = /^libc[.-]/;
 /** The likes of `dirname` make a few hundred, for their locale. */

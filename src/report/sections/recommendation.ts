@@ -117,7 +117,7 @@ function describeCaveat(caveat: Caveat, { environment, recommendation }: Report)
     case 'set-time':
       return 'The program runs for a set time, so a slower one would look no worse. Give it a fixed amount of work.';
     case 'refused':
-      return `The program did not run properly under ${someOf(caveat.names, 3)}, as happens if its runtime lacks a setting.`;
+      return `The program did not run properly under ${someOf(caveat.names, 3)}. It may lack a setting, or not allow another thread.`;
     case 'trade':
       return `${showingOf(caveat.name, recommendation?.candidates)}. If that trade suits you, use --goal ${caveat.goal}.`;
   }
