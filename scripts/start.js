@@ -1,22 +1,15 @@
-// `npm start` runs a comparison whose verdict fits one screen; `npm start -- ARGS` is `heapbench ARGS`.
-const ALLOCATORS = ['system', 'jemalloc', 'mimalloc', 'tcmalloc', 'zialloc', 'share-rd'];
+// `npm start` runs a comparison that ends on one table; `npm start -- ARGS` is `heapbench ARGS`.
+// The cases are from all five suites, and the workloads are ones that even the slowest design finishes.
 const CASES = [
   'basics',
-  'sqlite-tpcc',
-  'redis-ycsb',
-  'log-uniform',
-  'ten-slots',
-  'swiss-cheese-small',
-  'double-free-*',
+  'size-boundaries',
+  'random-large',
+  'swiss-cheese-large',
+  'git-log',
+  'security/*-small',
 ];
-
-async function tour() {
-  const { defaultSpecs } = await import('../dist/src/plugins/resolve.js');
-  const found = defaultSpecs().filter((name) => ALLOCATORS.includes(name));
-  return ['run', ...found.flatMap((name) => ['-a', name]), ...CASES.flatMap((id) => ['-c', id])];
-}
 
 // npm runs scripts in the package's folder, but paths are the user's.
 process.chdir(process.env.INIT_CWD ?? '.');
-if (process.argv.length === 2) process.argv.push(...(await tour()));
+if (process.argv.length === 2) process.argv.push('run', '--brief', ...CASES.flatMap((id) => ['-c', id]));
 await import('../dist/src/cli/main.js');

@@ -21,6 +21,8 @@ interface CaseInfo {
   readonly series?: { readonly name: string; readonly step: string };
   /** What a workload's speed tells of, if not of calls for small blocks. */
   readonly group?: Group;
+  /** Set for the workload whose figures open a report. */
+  readonly featured?: boolean;
   /** Set for a trace that the user gave with `--trace`. */
   readonly userTrace?: boolean;
   /** Flags without which `-c` would not find the case again. */
@@ -55,8 +57,6 @@ export interface Workload extends CaseInfo {
   readonly idles?: boolean;
   /** Its calls are alike throughout, so it is timed as built with this share of `scale`: many short processes beat a few long ones. */
   readonly timedShare?: number;
-  /** How many times the usual allowance its rounds get. */
-  readonly priority?: number;
   /** Once prepared: whether it is a program's whole life, which is timed once in each process, on a fresh heap. */
   isWholeLife?(): boolean;
   /** Fetches what `build` needs, such as a file. */

@@ -3,8 +3,7 @@ import { replayTrace } from '../trace/to-tape.ts';
 import type { Trace } from '../trace/trace.ts';
 import { type Workload, workload } from './case.ts';
 
-export interface TraceCase
-  extends Pick<Workload, 'id' | 'summary' | 'flags' | 'userTrace' | 'thorough' | 'priority'> {
+export interface TraceCase extends Pick<Workload, 'id' | 'summary' | 'flags' | 'userTrace' | 'thorough'> {
   readonly load: () => Promise<Trace>;
 }
 

@@ -1,6 +1,7 @@
 /** What `--baseline` and `--shard` add to `run`. */
 import type { Command } from 'commander';
 import type { Project } from '../config/load.ts';
+import { runWithBeside } from '../driver/beside.ts';
 import { takeShard } from '../driver/cases/shard.ts';
 import { type Plan, runPlan } from '../driver/run.ts';
 import { gateAgainstSaved } from '../gate/saved/gate.ts';
@@ -40,7 +41,7 @@ export async function runShare(
 ): Promise<Report> {
   if (!saved) {
     const { cases, shard } = takeShard(plan.cases, flags.shard);
-    return { ...(await runPlan({ ...plan, cases })), shard };
+    return { ...(await (shard ? runPlan : runWithBeside)({ ...plan, cases })), shard };
   }
   return gateAgainstSaved({
     ...plan,

@@ -11,6 +11,7 @@ import { assertWritable, isStream, makeFolder, writeAtomically } from '../suppor
 export type OutputFlags = Partial<Record<Format['name'], string>> & {
   readonly strict?: boolean;
   readonly verbose?: boolean;
+  readonly brief?: boolean;
   /** Whether to keep a copy under `reports/`. Absent for commands that measure nothing. */
   readonly save?: boolean;
 };
@@ -73,7 +74,7 @@ function save(report: Report): string | undefined {
 /** Prints the tables, unless a format has taken stdout, and writes each file. One that fails doesn't stop the rest. */
 export async function emitReport(report: Report, flags: OutputFlags, readFrom?: string): Promise<void> {
   const outputs = chosen(flags);
-  const { strict, verbose } = flags;
+  const { strict, verbose, brief } = flags;
   const copy = flags.save ? save(report) : undefined;
   const savedAt = copy ?? readFrom ?? (flags.json && !isStream(flags.json) ? flags.json : undefined);
   if (!takesStdout(flags)) {
@@ -82,12 +83,14 @@ export async function emitReport(report: Report, flags: OutputFlags, readFrom?: 
         colours: coloursFor(process.stdout),
         strict,
         verbose,
+        brief,
         savedAt,
         invocation: invocation(),
       }),
     );
   }
-  if (copy) console.error(`Saved ${copy}`);
+  // A brief report has named its file already.
+  if (copy && (!brief || takesStdout(flags))) console.error(`Saved ${copy}`);
   const errors: unknown[] = [];
   for (const { format, path } of outputs) {
     try {

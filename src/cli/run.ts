@@ -84,6 +84,12 @@ export function registerRun(program: Command): void {
     'a name from `heapbench list`, or [name=]path to a .c, .cpp, .so, .ts or folder (repeatable; default: all that are found)',
   ).addOption(configOption());
   addOutputOptions(addSelectionOptions(addBaselineOptions(command)))
+    .addOption(
+      new Option('--brief', 'print only the first table, and what went wrong').conflicts([
+        'verbose',
+        'baseline',
+      ]),
+    )
     .optionsGroup('Debugging:')
     .option('--sanitize', 'build sources with UBSan')
     .addOption(

@@ -69,10 +69,14 @@ export function compareCases(plan: Plan, { batchSize, measure, afterwards }: Met
 /** Workloads whose later rounds can wait are added to `unfinished`. */
 async function measureBatch(
   batch: readonly SelectedCase[],
-  { allocators, session, resolutionNs }: Comparison,
+  { allocators: all, session, resolutionNs }: Comparison,
   unfinished: Benchmark[][],
 ): Promise<CaseOutcomes[]> {
   const definitions = batch.map(({ definition }) => definition);
+  const givesFigures = batch.some(
+    (selected) => isMeasured(selected) || selected.definition.kind === 'attack',
+  );
+  const allocators = all.filter(({ plugin }) => givesFigures || !plugin.isBeside);
   const remote = definitions.find(({ kind }) => kind !== 'workload');
   if (remote)
     return [known(await awaitAll(allocators.map((one) => runCase(remote, one, session, resolutionNs))))];

@@ -27,6 +27,16 @@ export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map
   return groups;
 }
 
+/** The report as if the allocator that was measured beside its own had been asked for. */
+export function withBeside({ beside, ...report }: Report): Report {
+  if (!beside) return report;
+  return {
+    ...report,
+    allocators: [...report.allocators, beside.allocator],
+    results: [...report.results, ...beside.results],
+  };
+}
+
 export function resultsByCase({ cases, results }: Report): CaseResults[] {
   const groups = groupBy(results, caseKey);
   return cases.flatMap((entry) => {

@@ -15,16 +15,16 @@ import {
 import { environmentSections, machineLine, noticesOf } from './sections/conditions.ts';
 import { contractLines } from './sections/contracts.ts';
 import { estimateSections } from './sections/estimate.ts';
+import { firstTableBlocks } from './sections/first-table.ts';
 import { fragmentationSections } from './sections/fragmentation.ts';
 import { gateSections, unchangedSections } from './sections/gate.ts';
 import { headlineOf, tallyOf } from './sections/headline.ts';
-import { leadBlocks } from './sections/leads.ts';
 import { everyProblemSections, failureSections, remarkSections } from './sections/problems.ts';
 import { programLeads, programTable } from './sections/program.ts';
 import { candidateSections, recommendationSections } from './sections/recommendation.ts';
 import { scalingSections } from './sections/scaling.ts';
 import { securitySections } from './sections/security.ts';
-import { standingBlocks } from './sections/summary.ts';
+import { meanSections } from './sections/summary.ts';
 import { utilizationSections } from './sections/utilization.ts';
 import { workloadSections } from './sections/workloads.ts';
 
@@ -144,8 +144,7 @@ export function renderMarkdown(report: Report, { strict = false } = {}): string 
           ...(report.recommendation ? [] : programLeads(ranked)),
           ...programTable(ranked, report),
         ]),
-        ...leadBlocks(report),
-        ...standingBlocks(report),
+        ...firstTableBlocks(report),
       ];
   return withinLimit([
     `## ${ICONS[tone]}heapbench: ${escaped(title)}`,
@@ -153,7 +152,7 @@ export function renderMarkdown(report: Report, { strict = false } = {}): string 
     ...contractLines(report).map(escaped),
     ...answer.map(blockOf),
     ...[
-      ...(report.gate ? [] : utilizationSections(report)),
+      ...(report.gate ? [] : [...meanSections(report), ...utilizationSections(report)]),
       ...estimateSections(report),
       ...candidateSections(report, true),
     ].flatMap(open),

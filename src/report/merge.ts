@@ -126,13 +126,26 @@ function describeParts({ path, report: { merged, shard, startedAt, environment }
   return merged?.parts ?? [{ label, startedAt, environment }];
 }
 
+/** What holds for the timings of every part. */
+function timingsOf(reports: readonly Report[]): Pick<Report['environment'], 'timingMethod' | 'quietness'> {
+  const methods = reports.map(({ environment }) => environment.timingMethod ?? 0);
+  const all = reports.flatMap(({ environment }) => environment.quietness ?? []);
+  return {
+    timingMethod: Math.min(...methods) || undefined,
+    quietness: all[0] && {
+      quietShare: Math.min(...all.map(({ quietShare }) => quietShare)),
+      preemptedShare: Math.max(...all.map(({ preemptedShare }) => preemptedShare)),
+    },
+  };
+}
+
 /** Puts together the shards of one run, or separate runs that have no result in common. */
 export function mergeReports(given: Parts, { allowMissing = false } = {}): Report {
   if (given.length === 1 && !given[0].report.shard) return given[0].report;
   const parts: [Part, ...Part[]] = [...given];
   parts.sort((a, b) => (a.report.shard?.index ?? 0) - (b.report.shard?.index ?? 0));
   const reports = parts.map(({ report }) => report);
-  const { shard, ...first } = parts[0].report;
+  const { shard, beside: _, ...first } = parts[0].report;
   requireOneRun(parts);
   const missing = missingShards(parts);
   if (missing.length && !allowMissing) {
@@ -160,7 +173,7 @@ export function mergeReports(given: Parts, { allowMissing = false } = {}): Repor
     complete: missing.length === 0 && reports.every(({ complete }) => complete),
     startedAt: reports.map(({ startedAt }) => startedAt).sort()[0] ?? first.startedAt,
     durationMs: reports.reduce((sum, { durationMs }) => sum + durationMs, 0),
-    environment: { ...first.environment, timer },
+    environment: { ...first.environment, timer, ...timingsOf(reports) },
     allocators: distinctBy(
       reports.flatMap(({ allocators }) => allocators),
       ({ name }) => name,

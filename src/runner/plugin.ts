@@ -97,6 +97,8 @@ export interface Plugin {
   /** The SPEC that selects it again. */
   readonly spec: string;
   readonly origin: AllocatorEntry['origin'];
+  /** It was not asked for, and is measured only to compare with. */
+  readonly isBeside?: boolean;
   readonly kind: PluginKind;
   readonly path?: string;
   readonly contentHash?: string;

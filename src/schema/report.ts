@@ -27,6 +27,10 @@ export const caseSchema = z.object({
   case: z.string(),
   summary: z.string(),
   userTrace: z.boolean().optional().describe('Whether it came from --trace'),
+  featured: z
+    .boolean()
+    .optional()
+    .describe('Whether its figures open the report, if the allocators finish it'),
   group: z.enum(GROUPS).optional().describe('What its speed tells of, if not of calls for small blocks'),
   series: z
     .object({ name: z.string(), step: z.string() })
@@ -101,6 +105,12 @@ export const reportSchema = z.object({
   allocators: z.array(allocatorSchema),
   cases: z.array(caseSchema).describe('Every case that was selected, whether or not it was reached'),
   results: z.array(resultSchema),
+  beside: z
+    .object({ allocator: allocatorSchema, results: z.array(resultSchema) })
+    .optional()
+    .describe(
+      'In a run of one allocator: system, on its workloads and attacks. It is only there to compare with',
+    ),
   shard: shardSchema.optional().describe('If this is one part of a run that --shard split'),
   merged: mergedSchema.optional().describe('If `heapbench report` put it together from several'),
   recommendation: recommendationSchema.optional().describe('From `heapbench tune`'),

@@ -45,6 +45,19 @@ export function summarizeRatios(ratios: readonly number[], confidence = CONFIDEN
   );
 }
 
+export const inverseOf = ({ median, interval }: Ratio): Ratio => ({
+  median: 1 / median,
+  interval: interval && { ...interval, low: 1 / interval.high, high: 1 / interval.low },
+});
+
+/** A figure with the 95% margin of the rounds that it is from. */
+export function withMarginOf(figure: number, rounds: readonly number[] = []): Ratio {
+  const margin = marginOf(summarizeRatios(rounds) ?? { median: figure });
+  return Number.isFinite(margin)
+    ? { ...ratioAround(Math.log(figure), margin), median: figure }
+    : { median: figure };
+}
+
 /** Half the interval's width, in logarithms: 0.03 is about ±3%. Without an interval nothing is ruled out. */
 export const marginOf = ({ interval }: Ratio): number =>
   interval ? Math.log(interval.high / interval.low) / 2 : Number.POSITIVE_INFINITY;

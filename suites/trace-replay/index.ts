@@ -40,7 +40,8 @@ export const traceReplay: Suite = {
     recorded('perl-log-report', "Perl summing up a web server's log"),
     recorded('xsltproc-catalogue', 'xsltproc turning an XML catalogue into HTML'),
     recorded('imagemagick-thumbnails', 'ImageMagick making thumbnails of pictures'),
-    recorded('git-log', "Git showing every change in a project's history"),
+    // It has few blocks at once, so that even the slowest design finishes it.
+    { ...recorded('git-log', "Git showing every change in a project's history"), featured: true },
     recorded('clang-format-source', 'clang-format, a C++ program, laying out a C file'),
     recorded('rocksdb-read-write', 'RocksDB reading, writing and compacting on several threads'),
     mixedLifetime,

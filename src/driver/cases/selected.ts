@@ -20,7 +20,7 @@ export const weightOf = (cases: readonly SelectedCase[]): number =>
 
 export function caseEntry({
   suite,
-  definition: { id, summary, series, group, userTrace },
+  definition: { id, summary, series, group, userTrace, featured },
 }: SelectedCase): CaseEntry {
-  return { suite, case: id, summary, userTrace, group, series };
+  return { suite, case: id, summary, userTrace, featured, group, series };
 }

@@ -1,4 +1,5 @@
 /** Which allocators get another round of which workloads, in a run. */
+import type { Workload } from '../../cases/case.ts';
 import { FEWEST_ROUNDS, summarizeRatios } from '../../stats/ratio.ts';
 import { isPrecise, sampleUntilSettled } from '../../stats/sampler.ts';
 import { Random } from '../../support/random.ts';
@@ -15,8 +16,11 @@ const THREADED_MARGIN = 4;
 /** One round that took this share of the allowance and shows so low a ratio is enough: the result is left unranked. */
 const FAR_BEHIND = { allowances: 1 / 2, ratio: 0.1 };
 
+/** The figures that a report opens with get this many times the usual effort. */
+const priorityOf = ({ featured }: Workload): number => (featured ? 4 : 1);
+
 const allowanceMsOf = ({ allocator, tapes }: Measurement, { profile }: Session): number =>
-  profile.roundsAllowanceMs * allocator.plugin.kind.patience * (tapes.workload.priority ?? 1);
+  profile.roundsAllowanceMs * allocator.plugin.kind.patience * priorityOf(tapes.workload);
 
 /** Whether another round of it would be time badly spent. One that has dropped out stays out, as rounds pair by number. */
 function hasHadEnough(
@@ -27,6 +31,7 @@ function hasHadEnough(
 ): boolean {
   const { timings, roundsMs } = measurement;
   if (!measurement.canGoOn) return true;
+  if (measurement.allocator.plugin.isBeside) return true;
   if (timings.length === 0) return false;
   if (timings.length < index) return true;
   const ratios = benchmark.ratiosOf(measurement);
@@ -41,7 +46,7 @@ function hasHadEnough(
   const { file } = benchmark.tapes.whole;
   const margin = session.profile.margin * (file.tape.streams.length > 1 ? THREADED_MARGIN : 1);
   return (
-    roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(benchmark.tapes.workload.priority ?? 1))
+    roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(priorityOf(benchmark.tapes.workload)))
   );
 }
 
@@ -54,7 +59,7 @@ function jobsOf(
 ): SizedJob[] {
   const { reference, measurements } = benchmark;
   const due = measurements.filter(isDue);
-  if (due.length === 0) return [];
+  if (due.every(({ allocator }) => allocator.plugin.isBeside)) return [];
   if (reference?.canGoOn && reference.timings.length === index && !due.includes(reference))
     due.push(reference);
   // A long turn between two short ones would set them apart in time.

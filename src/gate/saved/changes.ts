@@ -64,6 +64,9 @@ function differences(
     .filter(({ base, head }) => base !== head);
 }
 
+const haveOtherMethods = ({ base, head }: Pair<Report>): boolean =>
+  base.environment.timingMethod !== head.environment.timingMethod;
+
 /** Looks things up in a report by case. */
 function indexOf({ cases, results }: Report) {
   const entries = new Map(cases.map((entry) => [caseKey(entry), entry]));
@@ -124,6 +127,8 @@ export function compareChanges(reports: Pair<Report>, options: SavedOptions): Ch
       usesFloor: !references,
       threaded,
       otherMachine,
+      otherMethod: haveOtherMethods(reports),
+      otherHeap: (workloads.base?.heap ?? 'warm') !== (workloads.head?.heap ?? 'warm'),
     };
     return [status, ...compareSavedFigures(saved, thresholds)];
   };
@@ -154,6 +159,8 @@ export function savedSection(reports: Pair<Report>, options: SavedOptions, chang
       `The runs share no reference allocator, so timings are relative to the floor, and only gross changes show. Save reports with -a ${DEFAULT_REFERENCE}.`,
     environmentDifferences.some(({ what }) => MACHINE.some((key) => key === what)) &&
       'The runs come from different machines, so figures get wider margins.',
+    haveOtherMethods(reports) &&
+      'The runs were timed in different ways, so timings get wider margins. Save the older report again.',
     !reports.base.complete &&
       'The base run was interrupted, and the cases that it never reached are not compared.',
     has(({ differentWorkload }) => differentWorkload === true) &&

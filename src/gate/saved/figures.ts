@@ -16,6 +16,10 @@ export interface SavedCase {
   readonly threaded: boolean;
   /** The runs differ in processor, cores or C library, which changes ratios too. */
   readonly otherMachine: boolean;
+  /** The releases that made them took their timings in different ways. */
+  readonly otherMethod: boolean;
+  /** One timed a fresh heap, and the other a warm one. */
+  readonly otherHeap: boolean;
 }
 
 /** Factors by which a figure can differ between two runs of the same code, beyond what a run's rounds show. */
@@ -24,8 +28,9 @@ const DRIFT = {
   /** The floor has no rounds to show its spread, and does not follow the cost of system calls. */
   floor: 1.5,
   otherMachine: 1.25,
+  otherMethod: 1.5,
   threads: 1.5,
-  /** A report has one reading of it. */
+  /** Its rounds are few, and in whole steps of the timer. */
   latency: 2,
 };
 
@@ -43,17 +48,24 @@ function spreadOf(
   return { low: low / median(ratios), high: high / median(ratios), confidence };
 }
 
-function driftOf({ name, kind }: Figure, { usesFloor, threaded, otherMachine }: SavedCase): number {
+function driftOf(
+  { name, kind }: Figure,
+  { usesFloor, threaded, otherMachine, otherMethod }: SavedCase,
+): number {
   // It follows from the calls alone.
   if (name === 'utilization') return 1;
   const shared = (threaded ? DRIFT.threads : 1) * (otherMachine ? DRIFT.otherMachine : 1);
-  return kind === 'memory' ? shared : shared * DRIFT[kind] * (usesFloor ? DRIFT.floor : 1);
+  return kind === 'memory'
+    ? shared
+    : shared * DRIFT[kind] * (usesFloor ? DRIFT.floor : 1) * (otherMethod ? DRIFT.otherMethod : 1);
 }
 
 function compareFigure(figure: Figure, saved: SavedCase, thresholds: Thresholds): CaseChange {
   const { metrics, referenceSpeeds } = saved;
   const values = pairOf((side) => figure.read(metrics[side]) ?? 0);
   const found = { metric: figure.name, ...values };
+  if (figure.kind !== 'memory' && saved.otherHeap)
+    return { ...found, verdict: 'not-compared', message: 'only one of the runs timed it on a fresh heap' };
   if (figure.kind !== 'memory' && !referenceSpeeds)
     return { ...found, verdict: 'not-compared', message: 'the runs have no reference in common for it' };
 

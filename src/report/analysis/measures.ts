@@ -1,5 +1,6 @@
 /** What the summary takes means of, and over which workloads. */
-import { type CaseResults, isThreaded } from '../analysis.ts';
+import { MiB } from '../../support/units.ts';
+import { type CaseResults, isThreaded, wholeMetrics } from '../analysis.ts';
 
 export const SPEEDS = ['recorded', 'smallBlocks', 'largeBlocks', 'threads'] as const;
 export const MEASURES = [...SPEEDS, 'latency', 'memory'] as const;
@@ -15,6 +16,12 @@ const preferring = (
   wanted: (workload: CaseResults) => boolean,
 ): readonly CaseResults[] => (among.some(wanted) ? among.filter(wanted) : among);
 
+/** Allocators take up to 5 MiB as they start, which would decide the RSS of a smaller heap. */
+export const LARGE_HEAP_BYTES = 15 * MiB;
+
+export const liveBytesOf = ({ results }: CaseResults): number =>
+  Math.max(0, ...results.map((result) => wholeMetrics(result)?.liveBytes.peak ?? 0));
+
 const isSingle = (workload: CaseResults): boolean => !isThreaded(workload);
 
 function speedShownBy(workload: CaseResults): Measure | undefined {
@@ -29,7 +36,11 @@ function speedShownBy(workload: CaseResults): Measure | undefined {
 export function workloadsByMeasure(all: readonly CaseResults[]): Record<Measure, readonly CaseResults[]> {
   const timed = preferring(all.filter(speedShownBy), isSingle);
   return byMeasure((measure) => {
-    if (measure === 'memory') return preferring(all, isSingle);
+    if (measure === 'memory')
+      return preferring(
+        all.filter((workload) => liveBytesOf(workload) >= LARGE_HEAP_BYTES),
+        isSingle,
+      );
     if (measure === 'latency')
       return preferring(timed, (workload) => speedShownBy(workload) !== 'largeBlocks');
     return all.filter((workload) => speedShownBy(workload) === measure);

@@ -1,7 +1,7 @@
 /** The order of allocators within one workload. */
 import type { Metrics, Ratio } from '../../schema/metrics.ts';
 import type { Report, Result } from '../../schema/report.ts';
-import { differ } from '../../stats/ratio.ts';
+import { closenessOf, ratioAround } from '../../stats/ratio.ts';
 import { compareLists } from '../../support/order.ts';
 import {
   type CaseResults,
@@ -60,11 +60,12 @@ export function rankWorkloads(report: Report): RankedWorkload[] {
     const ranks = ordered.map(({ speed, ...rank }): Rank => {
       const { result, javascript, ranked, ratio } = rank;
       const [best, second] = ordered.filter((other) => other.ranked && other.javascript === javascript);
-      const holdsOne = ratio?.interval && ratio.interval.low <= 1 && ratio.interval.high >= 1;
+      const ties = (other: Ratio | undefined): boolean =>
+        Boolean(speed && other && closenessOf(speed, other) === 'tied');
       return {
         ...rank,
-        fastest: Boolean(ranked && speed && best?.speed && second && !differ(speed, best.speed)),
-        tiedWithReference: Boolean(holdsOne && result.allocator !== reference),
+        fastest: ranked && second !== undefined && (result === best?.result || ties(best?.speed)),
+        tiedWithReference: ratio !== undefined && result.allocator !== reference && ties(ratioAround(0, 0)),
       };
     });
     return {

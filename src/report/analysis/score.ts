@@ -1,9 +1,9 @@
 /** One allocator's mean over the workloads of one measure. */
-import type { Ratio } from '../../schema/metrics.ts';
+import type { Metrics, Ratio } from '../../schema/metrics.ts';
 import type { Report } from '../../schema/report.ts';
-import { differ, marginOf, ratioAround, summarizeRatios } from '../../stats/ratio.ts';
+import { type Closeness, closenessOf, marginOf, ratioAround, withMarginOf } from '../../stats/ratio.ts';
 import { geometricMean } from '../../stats/summary.ts';
-import { KiB, MiB } from '../../support/units.ts';
+import { KiB } from '../../support/units.ts';
 import { type CaseResults, rankedMetrics, resultFor } from '../analysis.ts';
 import { isSpeed, type Measure } from './measures.ts';
 import { ownSpeed, speedAgainst } from './speed.ts';
@@ -16,12 +16,18 @@ export interface Score extends Ratio {
   readonly values: readonly number[];
 }
 
-/** Below this, RSS is a matter of a few pages, and a ratio would magnify it. */
-export const LEAST_RSS_BYTES = MiB;
 /** RSS comes in pages, and 0 has no logarithm. */
 export const PAGE_BYTES = 4 * KiB;
 /** Peak RSS all but repeats, so even one workload can tell two allocators apart, if by more than this. */
 const RSS_TIE_RATIO = 1.05;
+
+/** Rounds may all read alike, and still be off by half of the timer's step. */
+function p99Of({ latencyNs, latencyRoundsNs = [] }: Metrics, stepNs: number): Ratio {
+  const rounds = latencyRoundsNs.map(({ p99 }) => Math.max(p99, stepNs));
+  const p99 = withMarginOf(Math.max(latencyNs.p99, stepNs), rounds);
+  const margin = Math.max(marginOf(p99), Math.log1p(stepNs / 2 / p99.median));
+  return p99.interval ? ratioAround(Math.log(p99.median), margin) : p99;
+}
 
 function figureOf(
   allocator: string,
@@ -37,11 +43,15 @@ function figureOf(
   if (!own?.opsPerSec) return undefined;
   const base = reference === undefined ? undefined : rankedMetrics(resultFor(reference, workload));
   if (isSpeed(measure)) return base ? speedAgainst(own, base, reference ?? '') : ownSpeed(own);
-  const read = ({ latencyNs, rssBytes }: typeof own): number =>
+  if (base === own) return ratioAround(0, 0);
+  const read = (metrics: Metrics): Ratio =>
     measure === 'latency'
-      ? Math.max(latencyNs.p99, report.environment.timer.resolutionNs)
-      : Math.max(rssBytes.peak, base ? LEAST_RSS_BYTES : PAGE_BYTES);
-  return { median: read(own) / (base ? read(base) : 1) };
+      ? p99Of(metrics, report.environment.timer.resolutionNs)
+      : { median: Math.max(metrics.rssBytes.peak, PAGE_BYTES) };
+  const [top, bottom] = [read(own), base ? read(base) : ratioAround(0, 0)];
+  const margin = Math.hypot(marginOf(top), marginOf(bottom));
+  const median = top.median / bottom.median;
+  return Number.isFinite(margin) ? ratioAround(Math.log(median), margin) : { median };
 }
 
 export function scoreOf(
@@ -64,20 +74,14 @@ export function scoreOf(
     const ofWhole = whole.length ? geometricMean(whole) : median;
     return { median: (isSpeed(measure) ? Math.min : Math.max)(ofWhole, median), complete: false, values };
   }
-  // A run has one reading of these for each workload, so their interval is from how the workloads disagree.
-  if (!isSpeed(measure)) return { median, ...summarizeRatios(values), complete: true, values };
   // Workloads are timed in separate processes, so their relative errors add in quadrature.
   const margin = Math.hypot(...samples.map(({ figure }) => marginOf(figure))) / samples.length;
-  if (!Number.isFinite(margin)) return { median, complete: false, values };
-  const confidence = Math.min(...samples.map(({ figure }) => figure.interval?.confidence ?? 0));
-  return { ...ratioAround(Math.log(median), margin, confidence), complete: true, values };
+  if (!Number.isFinite(margin)) return { median, complete: !isSpeed(measure), values };
+  return { ...ratioAround(Math.log(median), margin), complete: true, values };
 }
 
-/** Whether two complete scores are further apart than noise, or the choice of workloads, explains. */
-export function scoresDiffer(measure: Measure, a: Score, b: Score): boolean {
-  if (isSpeed(measure)) return differ(a, b);
-  const { median = 1, interval } =
-    summarizeRatios(a.values.map((value, index) => value / (b.values[index] as number))) ?? {};
-  if (interval) return interval.low > 1 || interval.high < 1;
-  return measure === 'memory' && Math.max(median, 1 / median) > RSS_TIE_RATIO;
+/** Only measurement error makes a tie. That workloads disagree does not. */
+export function closenessOfScores(measure: Measure, a: Score, b: Score): Closeness {
+  if (measure !== 'memory') return closenessOf(a, b);
+  return Math.max(a.median / b.median, b.median / a.median) > RSS_TIE_RATIO ? 'apart' : 'tied';
 }

@@ -11,7 +11,7 @@ import {
   workloadsOf,
 } from '../analysis.ts';
 import { byMeasure, isSpeed, MEASURES, type Measure, SPEEDS, workloadsByMeasure } from './measures.ts';
-import { type Score, scoreOf, scoresDiffer } from './score.ts';
+import { closenessOfScores, type Score, scoreOf } from './score.ts';
 
 export interface Standing {
   readonly allocator: string;
@@ -83,8 +83,10 @@ export function standingsOf(report: Report): Standings {
 
 export interface Lead {
   readonly at: Measure | 'security';
-  /** The best, then those tied with it. */
+  /** The best, then those that can't be told from it. */
   readonly leaders: readonly [Standing, ...Standing[]];
+  /** False if they were measured too roughly to call that a tie. */
+  readonly isKnown: boolean;
   /** Those that would lead in the best one's place, but for their failures. */
   readonly barred: readonly Standing[];
 }
@@ -96,7 +98,7 @@ function leadAt(measure: Measure, rows: readonly Standing[]): Standing[] {
   const [best, second] = ranked;
   if (!best || !second) return [];
   return ranked
-    .filter((score) => score === best || !scoresDiffer(measure, score, best))
+    .filter((score) => score === best || closenessOfScores(measure, score, best) !== 'apart')
     .map(({ row }) => row);
 }
 
@@ -122,6 +124,11 @@ export function leadsOf({ rows }: Standings): Lead[] {
         {
           at,
           leaders: [best, ...tied],
+          isKnown:
+            at === 'security' ||
+            tied.every(
+              ({ scores }) => closenessOfScores(at, scores[at] as Score, best.scores[at] as Score) === 'tied',
+            ),
           barred: open.includes(best) ? [] : open.filter(({ failures }) => failures),
         },
       ];

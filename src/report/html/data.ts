@@ -5,6 +5,7 @@ import { caseKey, type Report } from '../../schema/report.ts';
 import { KiB } from '../../support/units.ts';
 import { type Rank, type RankedWorkload, rankWorkloads, scalingOf } from '../analysis/ranking.ts';
 import { PAGE_BYTES } from '../analysis/score.ts';
+import { ownSpeed } from '../analysis/speed.ts';
 import { standingsOf } from '../analysis/standings.ts';
 import { labelOf, playedOnOneThread, rankedMetrics, resultFor, wholeMetrics } from '../analysis.ts';
 import { utilizationWorkloads } from '../sections/utilization.ts';
@@ -62,10 +63,7 @@ function workloadData({ entry, ranks }: RankedWorkload, report: Report): Workloa
   const whole = ranks.map(({ result }) => wholeMetrics(result)).find(Boolean);
   return {
     floorOpsPerSec: entry.workload?.floorOpsPerSec,
-    throughput: each(({ opsPerSec, opsPerSecInterval }) => ({
-      value: opsPerSec,
-      interval: opsPerSecInterval,
-    })),
+    throughput: each((metrics) => ({ value: metrics.opsPerSec, interval: ownSpeed(metrics).interval })),
     latency: each((metrics) => ({ points: latencyCurve(metrics) })),
     rss: each(({ timeline }) => ({ points: overTime(timeline, 'rssBytes') })),
     extent: each(({ timeline }) => ({

@@ -10,6 +10,7 @@ import { type DocumentBlock, present, type Section, type Tone } from '../documen
 import { attributes, type Content, type Markup, markup } from '../markup.ts';
 import { environmentSections } from '../sections/conditions.ts';
 import { estimateSections } from '../sections/estimate.ts';
+import { firstTableBlocks } from '../sections/first-table.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections, unchangedSections } from '../sections/gate.ts';
 import { leadBlocks } from '../sections/leads.ts';
@@ -18,7 +19,7 @@ import { COST_NAMES, programLeads, programTable } from '../sections/program.ts';
 import { candidateSections, recommendationSections } from '../sections/recommendation.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
-import { HEADINGS, standingBlocks } from '../sections/summary.ts';
+import { HEADINGS, MEANS_TITLE, meanBlocks } from '../sections/summary.ts';
 import { utilizationSections } from '../sections/utilization.ts';
 import { overviewSections, workloadLegend, workloadSection } from '../sections/workloads.ts';
 import { belongsTo, blocksOf, SWATCH } from './blocks.ts';
@@ -127,8 +128,8 @@ function programParts(report: Report, data: PageData): PagePart[] {
   });
 }
 
-function summaryPart(report: Report, data: PageData): PagePart | undefined {
-  const standings = standingBlocks(report);
+function meansPart(report: Report, data: PageData): PagePart | undefined {
+  const standings = meanBlocks(report);
   if (standings.length === 0 || report.gate?.mode === 'paired') return undefined;
   const { leading } = standingsOf(report);
   const hint = `Up is faster${leading ? ` on ${HEADINGS[leading]}` : ''}, left is leaner. Ranked allocators only.`;
@@ -136,7 +137,7 @@ function summaryPart(report: Report, data: PageData): PagePart | undefined {
     card(blocksOf(standings, report)),
     data.tradeoff.length > 0 && chart('tradeoff', 'Speed against memory', hint),
   );
-  return { id: 'summary', name: 'Summary', heading: 'Summary', body };
+  return { id: 'means', name: 'Means', heading: MEANS_TITLE, body };
 }
 
 function workloadsPart(report: Report): PagePart | undefined {
@@ -255,6 +256,7 @@ export function partsOf(report: Report, data: PageData, strict: boolean): PagePa
       tone,
       body: card(blocksOf(blocks, report)),
     }));
+  const first = report.gate?.mode === 'paired' ? [] : firstTableBlocks(report);
   const leads = report.gate ? [] : leadBlocks(report);
   const lists = remarkSections(report, strict)
     .reverse()
@@ -266,13 +268,14 @@ export function partsOf(report: Report, data: PageData, strict: boolean): PagePa
   return present<PagePart>(
     gatePart(report, data),
     tunePart(report, data),
+    first.length && { id: 'summary', name: 'Summary', body: card(blocksOf(first, report)) },
     leads.length && { id: 'best', name: 'Best', body: blocksOf(leads, report) },
     ...simple('failures', 'Failures', failureSections(report, strict)),
     ...estimateSections(report).flatMap((section, index) =>
       simple(`estimate-${index}`, 'Your program', [section]),
     ),
     ...programParts(report, data),
-    summaryPart(report, data),
+    meansPart(report, data),
     utilizationPart(report),
     workloadsPart(report),
     scalingPart(report),

@@ -4,7 +4,7 @@ import type { Environment } from '../../schema/environment.ts';
 import type { Merged } from '../../schema/merged.ts';
 import { caseKey, type Report } from '../../schema/report.ts';
 import { describeMappingLimit } from '../../support/ulimit.ts';
-import { formatBytes, formatNs, plural } from '../../support/units.ts';
+import { formatBytes, formatNs, formatShare, plural } from '../../support/units.ts';
 import { isExec } from '../analysis/program.ts';
 import { fails, groupBy, resultsByCase } from '../analysis.ts';
 import { list, present, type Section, table, words } from '../document.ts';
@@ -48,6 +48,22 @@ function gapsIn(report: Report): string | undefined {
   return `This report is incomplete: ${cause}.${unreached.length ? ` No results for ${lost}: ${someOf(unreached, 3)}.` : ''}`;
 }
 
+/** Past these, many rounds have no quiet slices, or start with cold caches; and threads lack the cores that they count on. */
+const TOO_BUSY = { quietShare: 0.3, preemptedShare: 0.1 };
+
+function busyNotice({ quietness }: Environment): string | undefined {
+  if (!quietness) return undefined;
+  const { quietShare, preemptedShare } = quietness;
+  const causes = present(
+    preemptedShare > TOO_BUSY.preemptedShare &&
+      `other work took the core for ${formatShare(preemptedShare)} of the time`,
+    quietShare < TOO_BUSY.quietShare && `the core was quiet for only ${formatShare(quietShare)} of the time`,
+  );
+  return causes.length
+    ? `The machine was too busy to trust the timings: ${causes.join(', and ')}. Memory and correctness are not affected. Run it again when the machine is idle.`
+    : undefined;
+}
+
 /** What a reader must know before trusting the rest. */
 export function noticesOf(report: Report): string[] {
   const { shard, merged } = report;
@@ -55,6 +71,7 @@ export function noticesOf(report: Report): string[] {
   const differences = differencesAmong(merged?.parts ?? []);
   return present(
     gapsIn(report),
+    busyNotice(report.environment),
     ...report.allocators.flatMap(({ name, rejectedSettings = [] }) =>
       rejectedSettings.map((complaint) => `${name} refused a setting, and ran without it: ${complaint}`),
     ),
@@ -84,9 +101,14 @@ export function noticeSections(report: Report): Section[] {
 }
 
 export function machineLine(report: Report): string {
-  const { cpu, cores, libc, profile, seed } = report.environment;
+  const { cpu, cores, libc, profile, seed, quietness } = report.environment;
   const settings = !isExec(report) && `${profile} profile · seed ${seed}`;
-  return present(`${cpu}, ${plural(cores, 'core')}`, libc, settings).join(' · ');
+  return present(
+    `${cpu}, ${plural(cores, 'core')}`,
+    libc,
+    settings,
+    quietness && `core quiet for ${formatShare(quietness.quietShare)} of the timings`,
+  ).join(' · ');
 }
 
 export function environmentSections(report: Report): Section[] {

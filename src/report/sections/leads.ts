@@ -2,9 +2,9 @@
 import type { Report } from '../../schema/report.ts';
 import { formatRatio, plural } from '../../support/units.ts';
 import { type Lead, leadsOf, type Standing, type Standings, standingsOf } from '../analysis/standings.ts';
-import { labelOf } from '../analysis.ts';
+import { labelOf, withBeside } from '../analysis.ts';
 import { type DocumentBlock, type Fact, present } from '../document.ts';
-import { labelsOf, someOf } from './phrases.ts';
+import { labelsOf, rangeOver, someOf } from './phrases.ts';
 
 /** A tie gets no superlative. */
 const WORDS: Record<Lead['at'], { readonly best: string; readonly tie: string; readonly of: string }> = {
@@ -26,24 +26,33 @@ function figureOf({ at, leaders }: Lead, { reference = '' }: Standings, report: 
   return `${[...new Set(ends)].join(' to ')} the ${WORDS[at].of} of ${labelOf(report, reference)}`;
 }
 
+function rangeOf({ at, leaders: [best] }: Lead, { reference }: Standings): string | undefined {
+  return at === 'security' || best.allocator === reference
+    ? undefined
+    : rangeOver(best.scores[at]?.values ?? []);
+}
+
 function leadFact(lead: Lead, standings: Standings, report: Report): Fact {
-  const { at, leaders, barred } = lead;
+  const { at, leaders, barred, isKnown } = lead;
   const [best, second] = leaders;
+  const names = someOf(
+    leaders.map(({ allocator }) => allocator),
+    2,
+  );
   return {
-    label: WORDS[at][second ? 'tie' : 'best'] + (best.javascript ? ' in JavaScript' : ''),
-    value: someOf(
-      leaders.map(({ allocator }) => allocator),
-      2,
-    ),
+    label: WORDS[at][second && isKnown ? 'tie' : 'best'] + (best.javascript ? ' in JavaScript' : ''),
+    value: isKnown ? names : 'not known',
     allocator: second ? undefined : best.allocator,
     comments: present(
-      figureOf(lead, standings, report),
+      isKnown ? figureOf(lead, standings, report) : `too few or too noisy rounds to tell ${names} apart`,
+      !second && rangeOf(lead, standings),
       barred.length && `${labelsOf(report, barred)} did better, but had failures`,
     ),
   };
 }
 
-export function leadBlocks(report: Report): DocumentBlock[] {
+export function leadBlocks(own: Report): DocumentBlock[] {
+  const report = withBeside(own);
   const standings = standingsOf(report);
   const facts = leadsOf(standings).map((lead) => leadFact(lead, standings, report));
   return facts.length ? [{ kind: 'facts', facts }] : [];

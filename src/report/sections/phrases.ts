@@ -1,7 +1,8 @@
 import type { AllocatorEntry } from '../../schema/allocator.ts';
-import type { Interval } from '../../schema/metrics.ts';
+import type { Latency, Ratio } from '../../schema/metrics.ts';
 import { isFailure, type Report, type Result, type Status } from '../../schema/report.ts';
-import { formatCount } from '../../support/units.ts';
+import { FINEST_MEDIAN_IN_STEPS } from '../../stats/latency.ts';
+import { formatCount, formatLatency, formatRatio } from '../../support/units.ts';
 import { isJavaScript, labelOf } from '../analysis.ts';
 import type { Cell, Row, Span, Tone } from '../document.ts';
 
@@ -34,12 +35,29 @@ export function someOf(items: readonly string[], most: number): string {
 export const labelsOf = (report: Report, results: readonly Pick<Result, 'allocator'>[]): string =>
   [...new Set(results.map(({ allocator }) => allocator))].map((name) => labelOf(report, name)).join(', ');
 
-/** Half the width of an interval, as a share of the median. */
-export function spreadOf(median: number, interval: Interval | undefined): string {
+/** Measurement error at 95%, as a share of the figure. */
+export function spreadOf({ median, interval }: Ratio): string {
   if (!interval || median === 0) return '';
   const percent = Math.round((100 * (interval.high - interval.low)) / 2 / median);
   // A wider one is too lopsided for a ± to describe.
   return percent > 99 ? '±99+%' : `±${Math.max(1, percent)}%`;
+}
+
+/** How the ratios of several workloads differ. */
+export const rangeOver = (ratios: readonly number[]): string | undefined =>
+  ratios.length > 1
+    ? `${formatRatio(Math.min(...ratios))} to ${formatRatio(Math.max(...ratios))} by workload`
+    : undefined;
+
+/** p50, p99 and p999. */
+export function latencyTexts({ p50, p99, p999 }: Latency, { environment }: Report): string[] {
+  const { resolutionNs } = environment.timer;
+  const isFine = environment.timingMethod !== undefined && p50 < resolutionNs && p50 < 9.95;
+  const finestNs = FINEST_MEDIAN_IN_STEPS * resolutionNs;
+  const median = isFine
+    ? `${p50 <= finestNs ? '≤' : ''}${p50.toFixed(1)} ns`
+    : formatLatency(p50, environment.timingMethod ? 0 : resolutionNs);
+  return [median, formatLatency(p99, resolutionNs), formatLatency(p999, resolutionNs)];
 }
 
 /** The heading of a column of ratios. A long name would crowd out the figures. */

@@ -59,8 +59,8 @@ function ratioOf(result: ProgramResult, cost: Cost, { reference }: RankedProgram
 
 function marginCell(result: ProgramResult, { reference }: RankedProgram): string {
   const { wallMs, wallRatio, score = wallMs, scoreRatio = wallRatio } = result.program;
-  if (!reference || !scoreRatio) return spreadOf(score.median, score.interval);
-  return result === reference ? '' : spreadOf(scoreRatio.median, scoreRatio.interval);
+  if (!reference || !scoreRatio) return spreadOf(score);
+  return result === reference ? '' : spreadOf(scoreRatio);
 }
 
 function adviceOn(ranked: RankedProgram): string | undefined {

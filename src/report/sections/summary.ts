@@ -1,18 +1,9 @@
+/** Each allocator's means over the workloads. */
 import type { Report } from '../../schema/report.ts';
-import {
-  formatBytes,
-  formatCount,
-  formatDuration,
-  formatNs,
-  formatRate,
-  formatRatio,
-  plural,
-} from '../../support/units.ts';
-import { isSpeed, MEASURES, type Measure, SPEEDS } from '../analysis/measures.ts';
-import { isExec } from '../analysis/program.ts';
-import { LEAST_RSS_BYTES } from '../analysis/score.ts';
+import { formatBytes, formatNs, formatRate, formatRatio, plural } from '../../support/units.ts';
+import { isSpeed, LARGE_HEAP_BYTES, MEASURES, type Measure, SPEEDS } from '../analysis/measures.ts';
 import { type Lead, leadsOf, type Standing, type Standings, standingsOf } from '../analysis/standings.ts';
-import { labelOf } from '../analysis.ts';
+import { labelOf, withBeside } from '../analysis.ts';
 import {
   type Cell,
   type DocumentBlock,
@@ -25,7 +16,7 @@ import {
   words,
 } from '../document.ts';
 import { leadBlocks } from './leads.ts';
-import { captionFor, labelsOf, NOTHING, spreadOf } from './phrases.ts';
+import { captionFor, labelsOf, NOTHING, rangeOver, spreadOf } from './phrases.ts';
 
 export const HEADINGS: Record<Measure, string> = {
   recorded: 'recorded programs',
@@ -41,11 +32,6 @@ function absolute(measure: Measure, value: number, report: Report): string {
   if (measure === 'memory') return formatBytes(value);
   return (Math.round(value) <= report.environment.timer.resolutionNs ? '≤' : '') + formatNs(value);
 }
-
-const count = (value: number, tone?: Tone): Cell => ({
-  text: formatCount(value),
-  tone: value ? tone : 'dim',
-});
 
 /** Only a leader with no tie stands out. */
 const toneAt = (at: Lead['at'], row: Standing, leads: readonly Lead[]): Tone | undefined =>
@@ -65,9 +51,13 @@ function scoreCell(
   const figure =
     reference === undefined ? absolute(measure, score.median, report) : formatRatio(score.median);
   if (!score.complete) return { text: `(${figure})`, tone: 'dim' };
-  const spread = row.allocator === reference ? '' : spreadOf(score.median, score.interval);
+  const spread = row.allocator === reference ? '' : spreadOf(score);
   return [
-    { text: figure + (spread && reference === undefined ? ' ' : ''), tone: toneAt(measure, row, leads) },
+    {
+      text: figure + (spread && reference === undefined ? ' ' : ''),
+      tone: toneAt(measure, row, leads),
+      detail: reference && rangeOver(score.values),
+    },
     { text: spread, tone: 'dim' },
   ];
 }
@@ -79,14 +69,12 @@ function legend(standings: Standings, hasLeads: boolean, report: Report): Docume
     rows.flatMap(({ scores }) => measures.flatMap((measure) => scores[measure] ?? []));
   const [speeds, costs] = [scoresOf(SPEEDS), scoresOf(['latency', 'memory'])];
   const broken = rows.filter(({ failures }) => failures);
-  const isSmall = report.results.some(({ metrics }) => metrics && metrics.rssBytes.peak < LEAST_RSS_BYTES);
   const reading = present(
-    costs.length + speeds.length &&
-      (label ? `Means over workloads, as ratios to ${label}.` : 'Means over workloads.'),
+    label && `Ratios are to ${label}.`,
     speeds.length &&
       `${label ? 'Speeds' : 'Speeds, in calls a second,'} come first, and more is better; for latency and RSS, less is.`,
-    speeds.some(({ interval }) => interval) && '± is the 95% interval.',
-    label && costs.length && isSmall && 'RSS under 1 MiB counts as 1 MiB.',
+    speeds.some(({ interval }) => interval) && '± is measurement error at 95%.',
+    standings.basis.memory > 0 && `RSS is for heaps of ${formatBytes(LARGE_HEAP_BYTES)} or more.`,
     label && leftOut > 0 && `Left out: ${plural(leftOut, 'workload')} that ${label} did not finish.`,
     [...speeds, ...costs].some(({ complete }) => !complete) &&
       'A figure in brackets is not ranked: it lacks some workloads or rounds.',
@@ -102,55 +90,28 @@ function legend(standings: Standings, hasLeads: boolean, report: Report): Docume
   );
 }
 
-const rowsOf = ({ rows }: Standings, cellsOf: (row: Standing) => Cell[]) =>
-  rows.map((row) => ({
-    allocator: row.allocator,
-    caption: captionFor(row.javascript),
-    cells: [row.allocator, ...cellsOf(row)],
-  }));
-
-/** The means, with as many of the counts as there is room for beside them. */
-export function standingBlocks(report: Report): DocumentBlock[] {
-  if (report.results.length === 0 || isExec(report)) return [];
+/** Nothing for a single workload, whose figures the first table has. */
+export function meanBlocks(own: Report): DocumentBlock[] {
+  const report = withBeside(own);
   const standings = standingsOf(report);
+  const hasMeans = standings.rows.some(({ scores }) => Object.values(scores).some(Boolean));
+  if (standings.workloads < 2 || !hasMeans) return [];
   const leads = leadsOf(standings);
-  const any = (read: (row: Standing) => unknown): boolean => standings.rows.some(read);
-  const isRoomy = MEASURES.filter((measure) => standings.basis[measure]).length <= 3;
-  const rows = rowsOf(standings, (row) => {
-    const { attacks, statuses } = row;
-    const tallies = [
-      count(statuses.pass),
-      any((other) => other.statuses.skip) ? count(statuses.skip) : '',
-      count(statuses.warn, 'warn'),
-    ];
-    return [
-      ...MEASURES.map((measure) => scoreCell(measure, row, standings, leads, report)),
-      attacks.run
-        ? { text: `${attacks.withstood}/${attacks.run}`, tone: toneAt('security', row, leads) }
-        : any((other) => other.attacks.run)
-          ? NOTHING
-          : '',
-      ...tallies.map((cell) => (isRoomy ? cell : '')),
-      count(row.failures, 'bad'),
-    ];
-  });
-  const titles = [
-    ...MEASURES.map((measure) => HEADINGS[measure]),
-    'attacks foiled',
-    'pass',
-    'skip',
-    'warn',
-    'fail',
-  ];
+  const rows = standings.rows.map((row) => ({
+    allocator: row.allocator === own.beside?.allocator.name ? undefined : row.allocator,
+    caption: captionFor(row.javascript),
+    cells: [row.allocator, ...MEASURES.map((measure) => scoreCell(measure, row, standings, leads, report))],
+  }));
   return [
-    ...table([words('allocator'), ...figures(...titles)], rows),
+    ...table([words('allocator'), ...figures(...MEASURES.map((measure) => HEADINGS[measure]))], rows),
     ...legend(standings, leads.length > 0, report),
   ];
 }
 
-export function summarySections(report: Report): Section[] {
-  const { cases, allocators, durationMs } = report;
-  const scope = `${plural(cases.length, 'case')} on ${plural(allocators.length, 'allocator')}`;
-  const blocks = [...standingBlocks(report), ...leadBlocks(report)];
-  return blocks.length ? [{ title: `Summary: ${scope} in ${formatDuration(durationMs)}`, blocks }] : [];
+export const MEANS_TITLE = 'Means over the workloads';
+
+export function meanSections(report: Report): Section[] {
+  const [means, leads] = [meanBlocks(report), leadBlocks(report)];
+  const title = means.length ? MEANS_TITLE : 'Best';
+  return means.length + leads.length ? [{ title, blocks: [...means, ...leads] }] : [];
 }

@@ -1,6 +1,6 @@
-import { caseKey, type Report } from '../../schema/report.ts';
+import { type CaseEntry, caseKey, type Report } from '../../schema/report.ts';
 import { marginOf } from '../../stats/ratio.ts';
-import { formatBytes, formatCount, formatLatency, formatRate, formatRatio } from '../../support/units.ts';
+import { formatBytes, formatCount, formatRate, formatRatio } from '../../support/units.ts';
 import { type Rank, type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
 import { ownSpeed } from '../analysis/speed.ts';
 import { groupBy, labelOf, playedOnOneThread, referenceOf } from '../analysis.ts';
@@ -18,7 +18,16 @@ import {
   table,
   words,
 } from '../document.ts';
-import { captionFor, labelsOf, NOTHING, nativeFirst, spreadOf, statusCell, versus } from './phrases.ts';
+import {
+  captionFor,
+  labelsOf,
+  latencyTexts,
+  NOTHING,
+  nativeFirst,
+  spreadOf,
+  statusCell,
+  versus,
+} from './phrases.ts';
 
 const columnsAfter = (first: string, comparison: string): Column[] => [
   words(first),
@@ -36,14 +45,13 @@ function comparisonOf({ result, ratio, ranked, tiedWithReference }: Rank): Span 
 function rowOf(name: string, rank: Rank, comparison: Cell, report: Report): Row {
   const { metrics, status } = rank.result;
   if (!metrics) return { cells: [name, statusCell(rank.result)] };
-  const { p50, p99, p999 } = metrics.latencyNs;
-  const { median, interval } = rank.ratio && marginOf(rank.ratio) > 0 ? rank.ratio : ownSpeed(metrics);
+  const speed = rank.ratio && marginOf(rank.ratio) > 0 ? rank.ratio : ownSpeed(metrics);
   const cells: Cell[] = [
     name,
     { text: formatRate(metrics.opsPerSec), tone: rank.fastest ? 'strong' : undefined },
     comparison,
-    spreadOf(median, interval),
-    ...[p50, p99, p999].map((ns) => formatLatency(ns, report.environment.timer.resolutionNs)),
+    spreadOf(speed),
+    ...latencyTexts(metrics.latencyNs, report),
     // A first part never had the live bytes that the others' RSS is for.
     ...[metrics.rssBytes.peak, metrics.rssBytes.final].map((bytes) =>
       status === 'slow' ? NOTHING : formatBytes(bytes),
@@ -55,16 +63,15 @@ function rowOf(name: string, rank: Rank, comparison: Cell, report: Report): Row 
 /** From here on faults take a good share of a fast allocator's time, even where each costs only a microsecond. */
 const NOTABLE_FAULTS_PER_OP = 0.001;
 
-function remarksOf({
-  result: { status, message, metrics, notes = [] },
-  javascript,
-  ratio,
-  ranked,
-}: Rank): string[] {
+function remarksOf(
+  { result: { status, message, metrics, notes = [] }, javascript, ratio, ranked }: Rank,
+  { workload }: CaseEntry,
+): string[] {
   if (status === 'skip') return [present('skipped', message).join(': ')];
   if (status === 'slow') return ['slow, so the figures are for a first part only', ...notes];
   // A JavaScript runner's faults may be V8's own.
-  const faulting = !javascript && (metrics?.pageFaultsPerOp ?? 0) >= NOTABLE_FAULTS_PER_OP;
+  const faulting =
+    !javascript && workload?.heap !== 'fresh' && (metrics?.pageFaultsPerOp ?? 0) >= NOTABLE_FAULTS_PER_OP;
   return present(
     status === 'warn' && message,
     ratio && !ranked && 'not ranked, as there were too few rounds',
@@ -74,9 +81,9 @@ function remarksOf({
 }
 
 /** Each remark once, with whom it is about unless that is everyone who ran. */
-function remarksOn({ ranks }: RankedWorkload, report: Report): string[] {
+function remarksOn({ ranks, entry }: RankedWorkload, report: Report): string[] {
   const ran = ranks.filter(({ result }) => result.metrics);
-  const all = ranks.flatMap((rank) => remarksOf(rank).map((remark) => ({ remark, rank })));
+  const all = ranks.flatMap((rank) => remarksOf(rank, entry).map((remark) => ({ remark, rank })));
   return [...groupBy(all, ({ remark }) => remark)].map(([remark, about]) => {
     const everyone = about.length === ran.length && about.every(({ rank }) => rank.result.metrics);
     const results = about.map(({ rank }) => rank.result);
@@ -88,6 +95,7 @@ export function workloadSection(workload: RankedWorkload, report: Report): Secti
   const { entry, ranks, liveBytes } = workload;
   const facts = present(
     entry.workload && `${formatCount(entry.workload.ops)} calls`,
+    entry.workload?.heap === 'fresh' && 'on a fresh heap',
     liveBytes && `live: ${formatBytes(liveBytes.peak)} peak, ${formatBytes(liveBytes.final)} final`,
     entry.workload?.floorOpsPerSec && `floor ${formatRate(entry.workload.floorOpsPerSec)} ops/s`,
   );
@@ -114,7 +122,7 @@ function suiteSections(workloads: readonly RankedWorkload[], report: Report): Se
   return [...groupBy(workloads, ({ entry }) => entry.suite)].map(([suite, own]) => {
     const played = own.flatMap(({ entry, ranks }) => ranks.map((rank) => ({ entry, rank })));
     const remarks = played.flatMap(({ entry, rank }) =>
-      remarksOf(rank).map((remark) => ({ remark, id: entry.case })),
+      remarksOf(rank, entry).map((remark) => ({ remark, id: entry.case })),
     );
     const rows = played
       .filter(({ rank }) => rank.result.status !== 'skip')
@@ -142,8 +150,8 @@ export function workloadLegend(report: Report): DocumentBlock {
   const sentences = present(
     'Ops/s is allocator calls a second, the median over fresh processes.',
     reference &&
-      `Ratios are to ${reference}, from turns taken side by side, so they are steadier than ops/s and set the order; ≈ marks a tie with it.`,
-    `Spread is half the confidence interval${reference ? ` of the ratio, or for ${reference}, of its ops/s` : ''}.`,
+      `Ratios are to ${reference}, from rounds taken side by side, so they are steadier than ops/s and set the order; ≈ marks a tie with it.`,
+    `Spread is the measurement error at 95%${reference ? ` of the ratio, or for ${reference}, of its ops/s` : ''}.`,
     'The floor is the speed of an allocator that does nothing.',
     'p50, p99 and p999 are percentiles of the time that one call takes.',
   );

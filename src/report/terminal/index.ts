@@ -6,6 +6,7 @@ import { type DocumentBlock, footnote, type Section, text } from '../document.ts
 import { noticeSections } from '../sections/conditions.ts';
 import { contractLines } from '../sections/contracts.ts';
 import { estimateSections } from '../sections/estimate.ts';
+import { firstTableSections } from '../sections/first-table.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections } from '../sections/gate.ts';
 import { headlineOf, tallyOf } from '../sections/headline.ts';
@@ -14,7 +15,7 @@ import { programSections } from '../sections/program.ts';
 import { candidateSections, recommendationSections } from '../sections/recommendation.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
-import { summarySections } from '../sections/summary.ts';
+import { meanSections } from '../sections/summary.ts';
 import { utilizationSections } from '../sections/utilization.ts';
 import { workloadSections } from '../sections/workloads.ts';
 import { type DrawOptions, drawSection } from './draw.ts';
@@ -24,6 +25,8 @@ export interface TerminalOptions extends DrawOptions {
   readonly strict?: boolean;
   /** Print every table, however long that is. */
   readonly verbose?: boolean;
+  /** Print only the first table, and what went wrong. */
+  readonly brief?: boolean;
   /** A JSON file that has the report, for the reader who wants the rest. */
   readonly savedAt?: string;
 }
@@ -63,6 +66,9 @@ export function renderTerminal(report: Report, options: TerminalOptions): string
   if (!isRun)
     return draw([...gateSections(report), ...ending, { ...headlineOf(report), blocks: [] }], options);
 
+  if (options.brief && !gate && !isExec(report))
+    return draw([...ending, whereTheRestIs(report, savedAt), ...firstTableSections(report)], options);
+
   const tables = [
     ...workloadSections(report),
     ...scalingSections(report),
@@ -76,7 +82,8 @@ export function renderTerminal(report: Report, options: TerminalOptions): string
     : [];
   const answer = [
     ...contracts,
-    ...summarySections(report),
+    ...firstTableSections(report),
+    ...meanSections(report),
     ...utilizationSections(report, !verbose),
     ...estimateSections(report),
   ];

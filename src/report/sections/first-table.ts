@@ -1,0 +1,131 @@
+/** The table that every format opens with: each allocator in real units, on one piece of work. */
+import type { Report } from '../../schema/report.ts';
+import {
+  formatBytes,
+  formatCount,
+  formatDuration,
+  formatRate,
+  formatShare,
+  plural,
+} from '../../support/units.ts';
+import { featuredWorkload } from '../analysis/featured.ts';
+import { liveBytesOf } from '../analysis/measures.ts';
+import { isExec } from '../analysis/program.ts';
+import { ownSpeed } from '../analysis/speed.ts';
+import { type Standing, standingsOf } from '../analysis/standings.ts';
+import { type CaseResults, rankedMetrics, resultFor, withBeside } from '../analysis.ts';
+import {
+  type Cell,
+  type DocumentBlock,
+  figures,
+  footnote,
+  present,
+  type Section,
+  type Tone,
+  table,
+  text,
+  words,
+} from '../document.ts';
+import { captionFor, latencyTexts, NOTHING, spreadOf, statusCell } from './phrases.ts';
+
+const WORK_COLUMNS = ['ops/s', 'p50', 'p99', 'p999', 'peak RSS', 'final RSS'];
+
+const count = (value: number, tone?: Tone): Cell => ({
+  text: formatCount(value),
+  tone: value ? tone : 'dim',
+});
+
+function correctness({ failures, statuses }: Standing): Cell {
+  if (failures)
+    return { text: `no (${formatCount(failures)})`, tone: 'bad', detail: plural(failures, 'failure') };
+  return statuses.pass + statuses.warn > 0 ? { text: 'yes', tone: 'good' } : NOTHING;
+}
+
+function workCells(allocator: string, work: CaseResults, report: Report): Cell[] {
+  const result = resultFor(allocator, work);
+  const metrics = result?.status === 'slow' ? undefined : result?.metrics;
+  if (!metrics) return [statusCell(result), ...WORK_COLUMNS.slice(1).map(() => NOTHING)];
+  const spread = spreadOf(ownSpeed(metrics));
+  return [
+    [{ text: formatRate(metrics.opsPerSec) }, { text: spread && ` ${spread}`, tone: 'dim' }],
+    ...latencyTexts(metrics.latencyNs, report),
+    formatBytes(metrics.rssBytes.peak),
+    formatBytes(metrics.rssBytes.final),
+  ];
+}
+
+function describeWork(work: CaseResults): string {
+  const { case: id, summary, workload } = work.entry;
+  const size = present(
+    workload && plural(workload.ops, 'call'),
+    `${formatBytes(liveBytesOf(work))} live at most`,
+  );
+  return `${id}: ${summary} (${size.join(', ')})`;
+}
+
+function legend(hasWork: boolean, hasAttacks: boolean): DocumentBlock[] {
+  return present(
+    hasWork &&
+      "ops/s: calls a second, ± 95% error. p50, p99, p999: one call's time. RSS: memory held in RAM.",
+    present(
+      'correct: no failure in any case that ran.',
+      hasAttacks && 'misuse: double frees, overflows and the like.',
+    ).join(' '),
+  ).map(footnote);
+}
+
+export function firstTableBlocks(own: Report): DocumentBlock[] {
+  if (own.results.length === 0 || isExec(own)) return [];
+  const report = withBeside(own);
+  const work = featuredWorkload(report);
+  const speedOf = ({ allocator }: Standing): number =>
+    (work && rankedMetrics(resultFor(allocator, work))?.opsPerSec) ?? 0;
+  const standings = standingsOf(report).rows.toSorted(
+    (a, b) => Number(a.javascript) - Number(b.javascript) || speedOf(b) - speedOf(a),
+  );
+  const any = (read: (row: Standing) => number): boolean => standings.some((row) => read(row) > 0);
+  const hasAttacks = any(({ attacks }) => attacks.run);
+  const rows = standings.map((row) => {
+    const { allocator, attacks, statuses } = row;
+    const isBeside = allocator === own.beside?.allocator.name;
+    const isGlibc = report.allocators.some(
+      ({ name, origin }) => name === allocator && name === 'system' && origin === 'system',
+    );
+    const tallies = [
+      count(statuses.pass),
+      any((one) => one.statuses.skip) ? count(statuses.skip) : '',
+      count(statuses.warn, 'warn'),
+    ];
+    const cells: Cell[] = [
+      isGlibc ? `${allocator} (glibc)` : allocator,
+      isBeside ? NOTHING : correctness(row),
+      ...(work ? workCells(allocator, work, report) : tallies.map((cell) => (isBeside ? NOTHING : cell))),
+      attacks.run ? `${attacks.withstood}/${attacks.run}` : hasAttacks ? NOTHING : '',
+      any((one) => one.statuses.slow) ? count(statuses.slow, 'warn') : '',
+    ];
+    return { allocator: isBeside ? undefined : allocator, caption: captionFor(row.javascript), cells };
+  });
+  const titles = [
+    'correct',
+    ...(work ? WORK_COLUMNS : ['pass', 'skip', 'warn']),
+    'misuse withstood',
+    'slow cases',
+  ];
+  return [
+    ...(work ? [text(`Speed and memory are for ${describeWork(work)}.`)] : []),
+    ...table([words('allocator'), ...figures(...titles)], rows),
+    ...legend(work !== undefined, hasAttacks),
+  ];
+}
+
+export function firstTableSections(report: Report): Section[] {
+  const { cases, allocators, durationMs, environment } = report;
+  const scope = `${plural(cases.length, 'case')} on ${plural(allocators.length, 'allocator')}`;
+  const quiet =
+    environment.quietness &&
+    `, with a quiet core for ${formatShare(environment.quietness.quietShare)} of the timings`;
+  const blocks = firstTableBlocks(report);
+  return blocks.length
+    ? [{ title: `Summary: ${scope} in ${formatDuration(durationMs)}${quiet ?? ''}`, blocks }]
+    : [];
+}
