@@ -80,7 +80,7 @@ export async function compare(
     complete,
     startedAt: startedAt.toISOString(),
     durationMs: Date.now() - startedAt.getTime(),
-    environment: { ...environment, quietness: session.cores.quietness() },
+    environment: { ...environment, quietness: session.cores.states.quietness() },
     allocators: all.map(allocatorEntry),
     cases: subjects.map(({ entry }, index) => ({ ...entry, workload: found.get(index)?.facts?.() })),
     results: withCauses(

@@ -70,7 +70,7 @@ export function compareCases(plan: Plan, { batchSize, measure, afterwards }: Met
 async function measureBatch(
   batch: readonly SelectedCase[],
   { allocators: all, session, resolutionNs }: Comparison,
-  unfinished: Benchmark[][],
+  unfinished: Benchmark[],
 ): Promise<CaseOutcomes[]> {
   const definitions = batch.map(({ definition }) => definition);
   const givesFigures = batch.some(
@@ -83,7 +83,7 @@ async function measureBatch(
   const loaded = allocators.filter(isLoaded);
   const begun = await beginWorkloads(definitions as Workload[], loaded, session, resolutionNs);
   const waits = batch.every(canWait);
-  if (waits) unfinished.push(begun);
+  if (waits) unfinished.push(...begun);
   const found = waits
     ? begun.map((benchmark) => ({ facts: () => benchmark.facts(), outcomes: () => benchmark.outcomes() }))
     : await finishWorkloads(begun, session);
@@ -99,12 +99,12 @@ async function measureBatch(
 /** `heapbench run`: every case on every allocator, in batches with enough measurements to fill the cores. */
 export async function runPlan(plan: Plan): Promise<Report> {
   const batchSize = Math.min(BATCH.workloads, Math.ceil(BATCH.measurements / plan.plugins.length));
-  const unfinished: Benchmark[][] = [];
+  const unfinished: Benchmark[] = [];
   const share = (LATER_SHARE * weightOf(plan.cases.filter(canWait))) / weightOf(plan.cases);
-  const tell = ({ fraction, round, first }: RoundsProgress): void =>
+  const tell = ({ fraction, round, benchmark }: RoundsProgress): void =>
     plan.onProgress?.({
       fraction: 1 - share * (1 - fraction),
-      label: `round ${round + 1} of ${first.tapes.workload.id}`,
+      label: `round ${round + 1} of ${benchmark.tapes.workload.id}`,
     });
   try {
     return await compareCases(plan, {
@@ -113,6 +113,6 @@ export async function runPlan(plan: Plan): Promise<Report> {
       afterwards: { share, measure: ({ session }) => runLaterRounds(unfinished, session, tell) },
     });
   } finally {
-    for (const benchmark of unfinished.flat()) benchmark.close();
+    for (const benchmark of unfinished) benchmark.close();
   }
 }

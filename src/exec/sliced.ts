@@ -2,9 +2,9 @@
 
 import { Duplex } from 'node:stream';
 import type { LimitFunction } from 'p-limit';
-import { type Job, takeTurns } from '../driver/sampling/turns.ts';
 import type { ProgramRun } from './answer.ts';
 import { type ProgramLaunch, startProgram } from './launch.ts';
+import { type Job, takeTurns } from './turns.ts';
 
 export interface SlicedSide {
   readonly launch: ProgramLaunch;

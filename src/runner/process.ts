@@ -116,17 +116,6 @@ export class RunnerProcess {
     return { ending, status: this.status.read(), output: this.output, terms: this.terms };
   }
 
-  /** Stops all of its threads, between requests. */
-  freeze(): void {
-    this.child.kill('SIGSTOP');
-  }
-
-  /** Lets a frozen process run for the length of `work`. */
-  thawed<T>(work: () => Promise<T>): Promise<T> {
-    this.child.kill('SIGCONT');
-    return work().finally(() => this.freeze());
-  }
-
   /** Returns once the process has gone, so that tearing it down can't disturb the next timing. */
   async close(): Promise<void> {
     if (this.closed) return;

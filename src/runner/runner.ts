@@ -8,7 +8,7 @@ import type { Plugin, Terms } from './plugin.ts';
 import { type ProcessOptions, RunnerProcess } from './process.ts';
 import { encodeWords, FRAME, type Frame, PASSES, type Pass, REQUEST } from './protocol.ts';
 import { RowQueue } from './rows.ts';
-import { type SlicePlan, sliceRequest } from './slices.ts';
+import { type CoreReading, readCore, type SlicePlan, sliceRequest } from './slices.ts';
 import type { ThreadStatus } from './status-file.ts';
 import { readTraits, type Traits } from './traits.ts';
 
@@ -185,13 +185,15 @@ export class Runner {
     return { complete, calls: wholePlays * tape.calls + partPlay, elapsedNs, details: reply };
   }
 
-  /** Keeps a native runner on `core`, or else on the one that it is on now, and says which. */
-  async pin(core = -1): Promise<number> {
+  /** Keeps a native runner on `core`, or else on the one that it is on now, and gives some looks at its state. */
+  async pin(core = -1): Promise<CoreReading[]> {
     const reply = await this.process.request({
       bytes: encodeWords([REQUEST.pin, 0, 0, core]),
       onDeath: (death) => new RunnerDied(death, { text: 'between calls' }),
     });
-    return reply.number();
+    const readings: CoreReading[] = [];
+    while (!reply.atEnd) readings.push(readCore(reply));
+    return readings;
   }
 
   /** Adds what led up to a failure, by which its cause is told from others. */

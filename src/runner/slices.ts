@@ -9,7 +9,7 @@ export interface SlicePlan {
   readonly untimedPlays: number;
 }
 
-/** The times of the two loops in `c/core.h`. */
+/** The times of the two loops in `c/core.c`. */
 export interface CoreReading {
   readonly wideNs: number;
   readonly chainNs: number;
@@ -33,12 +33,17 @@ export const sliceRequest = ({ slicesPerPlay, playsPerSlice, untimedPlays }: Sli
   untimedPlays,
 ];
 
+export const readCore = (frame: Frame): CoreReading => ({
+  wideNs: Math.max(1, frame.number()),
+  chainNs: Math.max(1, frame.number()),
+});
+
 export function readSlices(details: Frame): { pageFaults: number; slices: Slice[] } {
   const pageFaults = details.number();
   const slices: Slice[] = [];
   for (let before: CoreReading | undefined; !details.atEnd; ) {
     const [ownNs, lostNs] = [details.number(), details.number()];
-    const after = { wideNs: Math.max(1, details.number()), chainNs: Math.max(1, details.number()) };
+    const after = readCore(details);
     if (before) slices.push({ ownNs, lostNs, before, after });
     before = after;
   }

@@ -9,6 +9,8 @@ export interface LatencyReadings {
   readonly usualCostNs: number;
   /** The mean reading of nothing, which may lie between the timer's steps. */
   readonly meanCostNs: number;
+  /** Whether the core was quiet, where that can be known. */
+  wasQuiet?(): boolean;
   readonly readings: readonly { readonly call: string; readonly ns: number; readonly count: number }[];
 }
 
@@ -69,28 +71,33 @@ function percentilesOf(unsorted: readonly Group[], stepNs: number): Latency {
 /** The latencies of a workload's calls, over any number of processes. */
 export class LatencyDistribution {
   private readonly stepNs: number;
-  private readonly rounds: Group[][] = [];
+  private readonly all: { readonly groups: Group[]; readonly wasQuiet: () => boolean }[] = [];
 
   constructor(resolutionNs: number) {
     this.stepNs = resolutionNs;
   }
 
-  get roundCount(): number {
-    return this.rounds.length;
+  get quietRounds(): number {
+    return this.all.filter(({ wasQuiet }) => wasQuiet()).length;
   }
 
-  add({ usualCostNs, meanCostNs, readings }: LatencyReadings): void {
+  /** Tails are several times longer on a shared core, so those rounds count only if there are no others. */
+  private get rounds(): Group[][] {
+    const hasQuiet = this.quietRounds > 0;
+    return this.all.filter(({ wasQuiet }) => !hasQuiet || wasQuiet()).map(({ groups }) => groups);
+  }
+
+  add({ usualCostNs, meanCostNs, readings, wasQuiet = () => true }: LatencyReadings): void {
     const { stepNs } = this;
     const stepped = (ns: number): number =>
       ns < SHORTEST_STEP * stepNs ? Math.floor(stepNs / 2) : Math.round(Math.max(ns, stepNs));
-    this.rounds.push(
-      readings.map(({ call, ns, count }) => ({
-        call,
-        count,
-        steppedNs: stepped(ns - usualCostNs),
-        fineNs: ns - meanCostNs,
-      })),
-    );
+    const groups = readings.map(({ call, ns, count }) => ({
+      call,
+      count,
+      steppedNs: stepped(ns - usualCostNs),
+      fineNs: ns - meanCostNs,
+    }));
+    this.all.push({ groups, wasQuiet });
   }
 
   /** Each is the median of the processes' own, so that one that was disturbed moves none. `max` is of them all. */

@@ -57,12 +57,15 @@ export async function sampleUntilSettled<Question>(sampling: Sampling<Question>)
  * the variance when making a fixed-width confidence interval for the mean", 1968).
  */
 const STAYS_NARROW = { from: 4, looks: 3 };
-export const FEWEST_FOR_PRECISION = STAYS_NARROW.from + STAYS_NARROW.looks - 1;
 
 /** Whether ratios, in the order in which they were taken, give an interval within ± `precision`, as a fraction. */
 export function isPrecise(ratios: readonly number[], precision: number): boolean {
-  if (ratios.length < FEWEST_FOR_PRECISION) return false;
-  return Array.from({ length: STAYS_NARROW.looks }, (_, back) =>
-    summarizeRatios(ratios.slice(0, ratios.length - back)),
-  ).every((ratio) => ratio && marginOf(ratio) <= Math.log1p(precision));
+  const wanted = Math.log1p(precision);
+  const marginAfter = (count: number): number =>
+    count < STAYS_NARROW.from
+      ? Number.POSITIVE_INFINITY
+      : marginOf(summarizeRatios(ratios.slice(0, count)) ?? { median: 1 });
+  const margins = Array.from({ length: STAYS_NARROW.looks }, (_, back) => marginAfter(ratios.length - back));
+  // Luck seldom makes an interval that much too narrow.
+  return marginAfter(ratios.length) <= wanted / 2 || margins.every((margin) => margin <= wanted);
 }

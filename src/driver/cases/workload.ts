@@ -36,7 +36,7 @@ export async function beginWorkloads(
       await Promise.race([untimed.at(-1), sleep(HEAD_START_MS)]);
     }
     await awaitAll(untimed);
-    await runRound(benchmarks, 0, session);
+    for (const benchmark of benchmarks) await runRound(benchmark, 0, session);
     return benchmarks;
   } catch (error) {
     await Promise.allSettled(untimed);
@@ -51,7 +51,7 @@ export async function finishWorkloads(
   session: Session,
 ): Promise<CaseOutcomes[]> {
   try {
-    await runLaterRounds([benchmarks], session);
+    await runLaterRounds(benchmarks, session);
     return benchmarks.map((benchmark) => known(benchmark.outcomes(), benchmark.facts()));
   } finally {
     for (const benchmark of benchmarks) benchmark.close();

@@ -16,7 +16,6 @@ export interface Timed {
 }
 
 export interface Sliced {
-  readonly core: number;
   readonly plan: SlicePlan;
   readonly slices: readonly Slice[];
 }
@@ -53,12 +52,11 @@ export async function playWhole(
 
 const rateOf = (calls: number, ns: number): number => (calls * 1e9) / Math.max(ns, 1);
 
-/** For a native runner on a one-thread tape, which is pinned to `core`. */
+/** For a native runner on a one-thread tape. */
 export async function timeInSlices(
   runner: Runner,
   { tapeFile, budgetMs }: Timed,
   { repeats, ...plan }: SlicePlan & { readonly repeats: number },
-  core: number,
 ): Promise<Timing & { readonly sliced: Sliced }> {
   const { calls, details } = await playWhole(runner, { budgetMs, repeats, slices: plan });
   const { pageFaults, slices } = readSlices(details);
@@ -69,7 +67,7 @@ export async function timeInSlices(
     ),
     calls: tapeFile.tape.calls,
     pageFaultsPerOp: pageFaults / Math.max(calls, 1),
-    sliced: { core, plan, slices },
+    sliced: { plan, slices },
   };
 }
 

@@ -12,19 +12,17 @@ import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
 import { Measurement } from './measurement.ts';
 import { pairedRatios, quietOnes } from './ratios.ts';
-import { Round } from './round.ts';
-import type { Job } from './turns.ts';
+import { takeTurn } from './turn.ts';
 
-const FLOOR_WINDOW_MS = 1;
+const FLOOR_PACE = { windowMs: 1, playMs: 1, isFirst: true };
 
 /** One workload, with a measurement for each allocator. Close it after use. */
 export class Benchmark {
   readonly tapes: WorkloadTapes;
   measurements: readonly Measurement[];
   private readonly session: Session;
-  /** The do-nothing allocator's speed in each of its rounds. */
-  private readonly floorRates: number[] = [];
-  private floorPlayMs: number | undefined;
+  /** The do-nothing allocator's speed. */
+  private floorOpsPerSec: number | undefined;
 
   constructor(
     tapes: WorkloadTapes,
@@ -55,23 +53,18 @@ export class Benchmark {
     await awaitAll(passes);
   }
 
-  floorJob(): Job {
+  async timeFloor(): Promise<void> {
     // The floor gives every call the same block, which is no floor for the use of blocks.
-    if (this.tapes.workload.group === 'locality') return async () => {};
+    if (this.tapes.workload.group === 'locality') return;
     const { timedFile: tapeFile } = this.tapes.whole;
-    const budgetMs = this.session.budgetMs(tapeFile.tape, FLOOR);
-    const wanted = { isWarm: true, wantsSpeed: true, wantsLatency: false, windowMs: FLOOR_WINDOW_MS };
-    return (inTurns) =>
-      new Round(this.session)
-        .time({ plugin: FLOOR, tapeFile, budgetMs, playMs: this.floorPlayMs, ...wanted }, inTurns)
-        .then(
-          ({ timing, warmPlayMs }) => {
-            if (timing) this.floorRates.push(timing.opsPerSec);
-            this.floorPlayMs = warmPlayMs;
-          },
-          // The floor is only for information: a tape that this machine can't play has none.
-          (error) => void (error instanceof OutOfBudget || outcomeOf(error)),
-        );
+    const timed = { plugin: FLOOR, tapeFile, budgetMs: this.session.budgetMs(tapeFile.tape, FLOOR) };
+    const turn = { ...timed, ...FLOOR_PACE, isWarm: true, wantsSpeed: true, wantsLatency: false };
+    try {
+      this.floorOpsPerSec = (await takeTurn(turn, this.session)).timing?.opsPerSec;
+    } catch (error) {
+      // The floor is only for information: a tape that this machine can't play has none.
+      if (!(error instanceof OutOfBudget)) outcomeOf(error);
+    }
   }
 
   /** Whose speed the others' are set against. */
@@ -99,7 +92,7 @@ export class Benchmark {
     if (workload.checkOnly) return undefined;
     return {
       ...this.tapes.describe(),
-      floorOpsPerSec: this.floorRates.length ? median(this.floorRates) : undefined,
+      floorOpsPerSec: this.floorOpsPerSec,
       recording: recording && { ...recording, allocationShare: this.allocationShare() },
     };
   }
@@ -142,7 +135,7 @@ export class Benchmark {
 
   /** Of the fresh heap and the warm one, the quicker has the fewer page faults, which are more the program's than its allocator's. */
   private allocationShare(): number | undefined {
-    const { reference, tapes, floorRates } = this;
+    const { reference, tapes, floorOpsPerSec } = this;
     const programMs = tapes.recording?.time?.wallMs;
     if (
       !programMs ||
@@ -153,6 +146,6 @@ export class Benchmark {
       return undefined;
     const freshMs = median(reference.speeds().map(({ opsPerSec }) => this.msAt(opsPerSec)));
     const replayMs = Math.min(freshMs, median(reference.warmPlaysMs) || freshMs);
-    return Math.max(0, replayMs - (floorRates.length ? this.msAt(median(floorRates)) : 0)) / programMs;
+    return Math.max(0, replayMs - (floorOpsPerSec ? this.msAt(floorOpsPerSec) : 0)) / programMs;
   }
 }

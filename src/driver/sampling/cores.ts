@@ -1,67 +1,52 @@
-import type { CoreReading, Slice } from '../../runner/slices.ts';
-import type { Quietness } from '../../schema/environment.ts';
-import { Tally } from '../../stats/tally.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Runner } from '../../runner/runner.ts';
+import type { CoreReading } from '../../runner/slices.ts';
+import { fastestCpus } from '../../support/cpus.ts';
+import { CoreStates } from './quietness.ts';
 
-/** The slices of one process, and the core that they ran on. */
-export interface OnCore {
-  readonly core: number;
-  readonly slices: readonly Slice[];
-}
+const LOOK_AGAIN_MS = 3;
+/** Waiting for a quiet core, and timings that are thrown away, may cost this much beside the timings that are kept. */
+const PATIENCE = { leastMs: 1000, shareOfKept: 0.6 };
+/** Where the system won't name its cores, a runner stays on the one that it is on. */
+const ANY_CPU = -1;
 
-/** A reading is spoilt by an interrupt now and then, so a core's best state is not quite its best reading. */
-const BEST_SHARE = 0.02;
-/** A quiet core repeats within 1 or 2%, and a shared one takes up to twice as long. */
-const QUIET_WITHIN = 1.06;
-
-/** It rises when the core's other hardware thread is at work, and does not follow the core's clock. */
-const crowdingOf = ({ wideNs, chainNs }: CoreReading): number => wideNs / chainNs;
-
-/**
- * What a run has seen of the cores. Allocators don't slow down alike on a core that is shared, so a ratio taken over both
- * states would move with their mix. Speeds are therefore those on a quiet core, at its usual clock rate.
- */
+/** Finds a quiet core for each one-thread timing, if that can be had. */
 export class Cores {
-  /** For each core apart, as they may be of different kinds. */
-  private readonly crowding = new Map<number, Tally>();
-  private readonly chainNs = new Tally();
-  private readonly seen: OnCore[] = [];
+  readonly states = new CoreStates();
+  private readonly cpus = fastestCpus();
+  /** Several runs on one machine must not all start on the same core. */
+  private place = Math.floor(Math.random() * this.cpus.length);
+  private readonly spentMs = { kept: 0, wasted: 0 };
 
-  add(played: OnCore): void {
-    const crowding = this.crowding.get(played.core) ?? new Tally();
-    this.crowding.set(played.core, crowding);
-    for (const { after } of played.slices) {
-      crowding.add(crowdingOf(after));
-      this.chainNs.add(after.chainNs);
+  /** Pins the runner, and gives a way to look at its core. */
+  async settle(runner: Runner): Promise<() => Promise<CoreReading[]>> {
+    const look = async (): Promise<CoreReading[]> => {
+      const readings = await runner.pin(this.cpus[this.place] ?? ANY_CPU);
+      this.states.see(readings);
+      return readings;
+    };
+    for (let tries = 1; !(await look()).every(this.states.isQuiet) && this.hasPatience; tries++) {
+      const startMs = performance.now();
+      this.moveOn();
+      if (tries >= this.cpus.length) await sleep(LOOK_AGAIN_MS);
+      this.spentMs.wasted += performance.now() - startMs;
     }
-    this.seen.push(played);
+    return look;
   }
 
-  /** For each slice, whether the core was quiet on both sides of it. */
-  wereQuiet({ core, slices }: OnCore): boolean[] {
-    const most = QUIET_WITHIN * (this.crowding.get(core)?.at(BEST_SHARE) ?? Number.POSITIVE_INFINITY);
-    return slices.map(({ before, after }) => crowdingOf(before) <= most && crowdingOf(after) <= most);
+  /** Whether to keep a timing that cost so much, or take it again. Only the core's state decides, never the figure. */
+  keeps(wasQuiet: boolean, costMs: number): boolean {
+    const keeps = wasQuiet || !this.hasPatience;
+    this.spentMs[keeps ? 'kept' : 'wasted'] += costMs;
+    if (!wasQuiet) this.moveOn();
+    return keeps;
   }
 
-  /** The slices' times, had the core's clock run at its usual rate. An interrupt only ever lengthens a reading. */
-  atUsualClock({ slices }: OnCore): number[] {
-    const usualNs = this.chainNs.at(0.5);
-    return slices.map(
-      ({ ownNs, before, after }) => (ownNs * usualNs) / Math.min(before.chainNs, after.chainNs),
-    );
+  private moveOn(): void {
+    this.place = (this.place + 1) % Math.max(1, this.cpus.length);
   }
 
-  /** Nothing if no slice was timed. */
-  quietness(): Quietness | undefined {
-    const total = { ownNs: 0, quietNs: 0, lostNs: 0 };
-    for (const played of this.seen) {
-      const quiet = this.wereQuiet(played);
-      for (const [index, { ownNs, lostNs }] of played.slices.entries()) {
-        total.ownNs += ownNs;
-        total.lostNs += lostNs;
-        if (quiet[index]) total.quietNs += ownNs;
-      }
-    }
-    const { ownNs, quietNs, lostNs } = total;
-    return ownNs > 0 ? { quietShare: quietNs / ownNs, preemptedShare: lostNs / (ownNs + lostNs) } : undefined;
+  private get hasPatience(): boolean {
+    return this.spentMs.wasted < PATIENCE.leastMs + PATIENCE.shareOfKept * this.spentMs.kept;
   }
 }

@@ -16,21 +16,22 @@ import { measurePart, OutOfBudget, type Timing } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
 import { quietOnes } from './ratios.ts';
-import type { Round, Taken, Turn } from './round.ts';
 import { type Speed, speedsOf } from './speeds.ts';
-import type { InTurns, Job } from './turns.ts';
+import { type Taken, type Turn, takeTurn } from './turn.ts';
 
 /** Roughly how many times longer the check pass takes. */
 const CHECK_OVER_TURN = 3;
 
-export type Wanted = Pick<Turn, 'wantsSpeed' | 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'windowMs'>>;
+export type Wanted = Pick<Turn, 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'windowMs'>>;
+
+type Step = (variant: Variant, usualMs: number) => Promise<void>;
 
 /** One allocator on one workload, taken through the passes. It stops at the first thing that goes wrong. */
 export class Measurement {
   readonly allocator: LoadedAllocator;
   /** One for each round. */
   timings: Timing[] = [];
-  /** In each round that had a play on the warm heap. */
+  /** Of a recorded program under the C library's allocator: a play after the one that was timed, in each round. */
   readonly warmPlaysMs: number[] = [];
   memory: MemoryMetrics | undefined;
   latencies: LatencyDistribution;
@@ -121,47 +122,20 @@ export class Measurement {
 
   /** One for each round. */
   speeds(): Speed[] {
-    return speedsOf(this.timings, this.session.cores);
+    return speedsOf(this.timings, this.session.cores.states);
   }
 
-  /** Its processes in a round. On a fresh heap, speed and latency each need their own. */
-  jobsIn(round: Round, wanted: Wanted): Job[] {
-    if (this.slowMessage) return [(inTurns) => this.step((...rest) => this.timePart(inTurns, ...rest))];
+  /** Its part in a round. Nothing else may run meanwhile. */
+  async time(wanted: Wanted): Promise<void> {
+    if (this.slowMessage) return this.step((variant, usualMs) => this.timePart(variant, usualMs));
     // V8 must have seen the tape before an allocator's speed can show.
     const isWarm = !(this.tapes.workload.isWholeLife?.() && this.allocator.plugin.kind.isNative);
-    const { wantsSpeed, wantsLatency } = wanted;
-    const parts =
-      !isWarm && wantsSpeed && wantsLatency
-        ? [
-            { ...wanted, wantsLatency: false },
-            { ...wanted, wantsSpeed: false },
-          ]
-        : [wanted];
-    return parts.map(
-      (part) => (inTurns) =>
-        this.step(async ({ timedFile: tapeFile }, usualMs) => {
-          const budgetMs = usualMs * BUDGETS.later;
-          const playMs = isWarm ? this.playMs : this.expectedPlayMs;
-          const wantsWarmPlay = this.tapes.estimatesProgram && this.allocator.plugin.origin === 'system';
-          const turn = {
-            plugin: this.allocator.plugin,
-            tapeFile,
-            budgetMs,
-            isWarm,
-            playMs,
-            wantsWarmPlay,
-            ...part,
-          };
-          try {
-            this.keep(await round.time(turn, inTurns));
-          } catch (error) {
-            if (!(error instanceof OutOfBudget)) throw error;
-            // Its next round will be the part that fits.
-            this.timings = [];
-            this.markSlow('timed', error.played.calls, budgetMs, tapeFile);
-          }
-        }),
-    );
+    const take = (wantsSpeed: boolean, wantsLatency: boolean): Promise<void> =>
+      this.step((variant, usualMs) =>
+        this.timeWhole(variant, usualMs, { ...wanted, isWarm, wantsSpeed, wantsLatency }),
+      );
+    await take(true, isWarm && wanted.wantsLatency);
+    if (!isWarm && wanted.wantsLatency && !this.slowMessage) await take(false, true);
   }
 
   outcome(): Outcome {
@@ -200,25 +174,42 @@ export class Measurement {
     };
   }
 
-  private keep({ timing, latencies, warmPlayMs, costMs }: Taken): void {
+  private keep({ timing, latencies, playMs, warmPlayMs, costMs }: Taken): void {
     this.roundsMs += costMs;
-    if (this.slowMessage) return;
     if (timing) this.timings.push(timing);
     if (latencies) this.latencies.add(latencies);
     if (warmPlayMs) this.warmPlaysMs.push(warmPlayMs);
     // A plan that changed from round to round would add noise of its own.
-    this.playMs ??= timing ? (1000 * timing.calls) / timing.opsPerSec : warmPlayMs;
+    this.playMs ??= playMs;
   }
 
-  private timePart(inTurns: InTurns, { file: tapeFile }: Variant, usualMs: number): Promise<void> {
+  private async timeWhole(
+    { timedFile: tapeFile }: Variant,
+    usualMs: number,
+    wanted: Wanted & Pick<Turn, 'isWarm' | 'wantsSpeed'>,
+  ): Promise<void> {
+    const { plugin } = this.allocator;
+    const budgetMs = usualMs * BUDGETS.later;
+    const pace = { playMs: this.expectedPlayMs, isFirst: this.playMs === undefined };
+    const wantsWarmPlay = this.tapes.estimatesProgram && plugin.origin === 'system';
+    try {
+      this.keep(
+        await takeTurn({ plugin, tapeFile, budgetMs, ...pace, wantsWarmPlay, ...wanted }, this.session),
+      );
+    } catch (error) {
+      if (!(error instanceof OutOfBudget)) throw error;
+      // Its next round will be the part that fits.
+      this.timings = [];
+      this.markSlow('timed', error.played.calls, budgetMs, tapeFile);
+    }
+  }
+
+  private async timePart({ file: tapeFile }: Variant, usualMs: number): Promise<void> {
     const part = { plugin: this.allocator.plugin, tapeFile, budgetMs: usualMs * BUDGETS.onceSlow };
-    return inTurns(async () => {
-      const { timing, latencies } = await measurePart(part, this.session);
-      this.timings = [timing];
-      this.latencies = new LatencyDistribution(this.resolutionNs);
-      this.latencies.add(latencies);
-      return false;
-    });
+    const { timing, latencies } = await measurePart(part, this.session);
+    this.timings = [timing];
+    this.latencies = new LatencyDistribution(this.resolutionNs);
+    this.latencies.add(latencies);
   }
 
   private async judgeGrowth(file: TapeFile): Promise<void> {
@@ -244,7 +235,7 @@ export class Measurement {
     this.slowMessage ??= `too slow for the ${pass} pass's budget of ${formatDuration(budgetMs)} (--budget): stopped ${done}`;
   }
 
-  private async step(action: (variant: Variant, usualMs: number) => Promise<void>): Promise<void> {
+  private async step(action: Step): Promise<void> {
     if (this.ending) return;
     try {
       const variant = this.tapes.variantFor(this.allocator);
@@ -257,7 +248,7 @@ export class Measurement {
     }
   }
 
-  private async untimedStep(action: (variant: Variant, usualMs: number) => Promise<void>): Promise<void> {
+  private async untimedStep(action: Step): Promise<void> {
     const startMs = performance.now();
     await this.step(action);
     this.untimedMs += performance.now() - startMs;

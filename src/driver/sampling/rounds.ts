@@ -3,12 +3,9 @@ import type { Workload } from '../../cases/case.ts';
 import { FEWEST_ROUNDS, summarizeRatios } from '../../stats/ratio.ts';
 import { isPrecise, sampleUntilSettled } from '../../stats/sampler.ts';
 import { Random } from '../../support/random.ts';
-import { type SizedJob, withinMemory } from '../limits/memory.ts';
 import type { Session } from '../session.ts';
 import type { Benchmark } from './benchmark.ts';
 import type { Measurement } from './measurement.ts';
-import { Round } from './round.ts';
-import { takeTurns } from './turns.ts';
 
 /** Threads share out the cores differently in each process, so their ratios get a wider margin. */
 const THREADED_MARGIN = 4;
@@ -50,69 +47,57 @@ function hasHadEnough(
   );
 }
 
-function jobsOf(
+function wantsLatency(measurement: Measurement, session: Session): boolean {
+  const { latencies, timings, roundsMs, tapes } = measurement;
+  const wanted = session.profile.latencyRounds * Math.sqrt(priorityOf(tapes.workload));
+  return (
+    timings.length === 0 || (latencies.quietRounds < wanted && roundsMs < allowanceMsOf(measurement, session))
+  );
+}
+
+/**
+ * Takes round `index` of the measurements that are due, with their reference: a fresh process of each, one straight after
+ * another, in shuffled order. Timing two at once, on two cores, would double the spread of both.
+ */
+export async function runRound(
   benchmark: Benchmark,
-  isDue: (measurement: Measurement) => boolean,
   index: number,
-  order: Random,
   session: Session,
-): SizedJob[] {
-  const { reference, measurements } = benchmark;
+  isDue: (measurement: Measurement) => boolean = ({ canGoOn }) => canGoOn,
+): Promise<void> {
+  const { reference, measurements, tapes } = benchmark;
   const due = measurements.filter(isDue);
-  if (due.every(({ allocator }) => allocator.plugin.isBeside)) return [];
+  if (due.every(({ allocator }) => allocator.plugin.isBeside)) return;
   if (reference?.canGoOn && reference.timings.length === index && !due.includes(reference))
     due.push(reference);
   // A long turn between two short ones would set them apart in time.
   const isCostly = ({ expectedPlayMs }: Measurement): number =>
     Number(expectedPlayMs > session.profile.costlyMs);
-  const round = new Round(session);
-  const jobs = order
-    .shuffled(due)
-    .sort((a, b) => isCostly(a) - isCostly(b))
-    .flatMap((measurement) => {
-      const { latencies, roundsMs, memory } = measurement;
-      const taken = latencies.roundCount;
-      const canAfford = roundsMs * (taken < FEWEST_ROUNDS ? 1 : 2) < allowanceMsOf(measurement, session);
-      const wantsLatency = taken === 0 || (taken < session.profile.latencyRounds && canAfford);
-      return measurement
-        .jobsIn(round, { wantsSpeed: true, wantsLatency })
-        .map((job, place) => ({ job, place, rssBytes: memory?.rssBytes.peak ?? 0 }));
-    })
-    .sort((a, b) => a.place - b.place);
-  return index < FEWEST_ROUNDS ? [...jobs, { rssBytes: 0, job: benchmark.floorJob() }] : jobs;
-}
-
-/** Takes round `index` of the measurements that are due, each with its reference, in shuffled order. */
-export async function runRound(
-  benchmarks: readonly Benchmark[],
-  index: number,
-  session: Session,
-  isDue: (measurement: Measurement) => boolean = ({ canGoOn }) => canGoOn,
-): Promise<void> {
-  const order = new Random(session.seed, `round ${index} of ${benchmarks[0]?.tapes.workload.id}`);
-  const groups = benchmarks.map((benchmark) => jobsOf(benchmark, isDue, index, order, session));
-  for (const resident of withinMemory(groups)) await takeTurns(resident, session.pool);
+  const order = new Random(session.seed, `round ${index} of ${tapes.workload.id}`);
+  for (const measurement of order.shuffled(due).sort((a, b) => isCostly(a) - isCostly(b)))
+    await measurement.time({ wantsLatency: wantsLatency(measurement, session) });
+  if (index === 0) await benchmark.timeFloor();
 }
 
 export interface RoundsProgress {
   /** Of the time that the rounds may take. */
   readonly fraction: number;
   readonly round: number;
-  readonly first: Benchmark;
+  readonly benchmark: Benchmark;
 }
 
 /**
- * Every round after the first. Each goes through all the batches before the next begins: what else the machine is
+ * Every round after the first. Each goes through all the workloads before the next begins: what else the machine is
  * doing moves even a paired ratio for seconds at a time, and rounds taken in a row would all be off alike.
  */
 export async function runLaterRounds(
-  batches: readonly (readonly Benchmark[])[],
+  benchmarks: readonly Benchmark[],
   session: Session,
-  onBatch?: (progress: RoundsProgress) => void,
+  onProgress?: (progress: RoundsProgress) => void,
 ): Promise<void> {
   const { mostRounds, laterRoundsMs } = session.profile;
   const owners = new Map(
-    batches.flat().flatMap((benchmark) => benchmark.measurements.map((one) => [one, benchmark] as const)),
+    benchmarks.flatMap((benchmark) => benchmark.measurements.map((one) => [one, benchmark] as const)),
   );
   const timed = [...owners.keys()].filter(({ canGoOn }) => canGoOn);
   const timeMs = laterRoundsMs.least + laterRoundsMs.perResult * timed.length;
@@ -124,10 +109,13 @@ export async function runLaterRounds(
       hasHadEnough(owners.get(measurement) as Benchmark, measurement, index, session),
     async take(due) {
       const chosen = new Set(due);
-      for (const batch of batches) {
-        const fraction = Math.min(1, (performance.now() - startMs) / timeMs);
-        if (batch[0]) onBatch?.({ fraction, round: index, first: batch[0] });
-        await runRound(batch, index, session, (measurement) => chosen.has(measurement));
+      for (const benchmark of benchmarks) {
+        onProgress?.({
+          fraction: Math.min(1, (performance.now() - startMs) / timeMs),
+          round: index,
+          benchmark,
+        });
+        await runRound(benchmark, index, session, (measurement) => chosen.has(measurement));
       }
       index++;
     },

@@ -1,7 +1,7 @@
 /** From each process's slices to its speed on a quiet core. */
 import { sum } from '../../stats/ratio.ts';
 import type { Sliced, Timing } from '../passes/timed.ts';
-import type { Cores } from './cores.ts';
+import type { CoreStates } from './quietness.ts';
 
 export interface Speed {
   readonly opsPerSec: number;
@@ -9,7 +9,11 @@ export interface Speed {
   readonly isQuiet: boolean;
 }
 
-const LEAST_QUIET_SHARE = 0.25;
+/** A core that is shared in most of a process's slices is probably shared for a part of the others too. */
+const LEAST_QUIET_SHARE = 0.6;
+
+export const hasEnoughQuiet = (wereQuiet: readonly boolean[]): boolean =>
+  wereQuiet.filter(Boolean).length >= LEAST_QUIET_SHARE * wereQuiet.length;
 
 /** A slice as the time of one play of some parts of the tape. */
 interface Piece {
@@ -19,15 +23,14 @@ interface Piece {
   readonly isQuiet: boolean;
 }
 
-function piecesOf(sliced: Sliced, partsInTape: number, cores: Cores): Piece[] {
+function piecesOf(sliced: Sliced, partsInTape: number, cores: CoreStates): Piece[] {
   const { slicesPerPlay, playsPerSlice } = sliced.plan;
   const parts = partsInTape / slicesPerPlay;
-  const quiet = cores.wereQuiet(sliced);
-  return cores.atUsualClock(sliced).map((ns, index) => ({
+  return sliced.slices.map((slice, index) => ({
     firstPart: (index % slicesPerPlay) * parts,
     parts,
-    ns: ns / playsPerSlice,
-    isQuiet: quiet[index] === true,
+    ns: cores.atUsualClock(slice) / playsPerSlice,
+    isQuiet: cores.wasQuiet(slice),
   }));
 }
 
@@ -48,7 +51,7 @@ function meanByPart(pieces: readonly Piece[], partsInTape: number): Float64Array
  * slices are set against what the same parts usually take. They are added up, and none is dropped for being slow: on a
  * quiet core, a slow slice is the allocator's doing.
  */
-export function speedsOf(timings: readonly Timing[], cores: Cores): Speed[] {
+export function speedsOf(timings: readonly Timing[], cores: CoreStates): Speed[] {
   // Each is a power of two, so the most is a multiple of the rest.
   const partsInTape = Math.max(1, ...timings.map(({ sliced }) => sliced?.plan.slicesPerPlay ?? 1));
   const pieces = timings.map(({ sliced }) => (sliced ? piecesOf(sliced, partsInTape, cores) : []));
@@ -65,7 +68,7 @@ export function speedsOf(timings: readonly Timing[], cores: Cores): Speed[] {
     const own = pieces[index] as Piece[];
     if (own.length === 0) return { opsPerSec, isQuiet: true };
     const quiet = own.filter(({ isQuiet }) => isQuiet);
-    const isQuiet = quiet.length >= LEAST_QUIET_SHARE * own.length;
+    const isQuiet = hasEnoughQuiet(own.map((piece) => piece.isQuiet));
     const counted = isQuiet ? quiet : own;
     const slowness =
       sum(counted.map(({ ns }) => ns)) /

@@ -5,11 +5,11 @@ import { median } from '../../stats/summary.ts';
 import type { Sliced } from '../passes/timed.ts';
 
 /** One process of each allocator is timed for this long, on a tape that it can play often in that time. */
-const LONG_LOOK = { ms: 220, fewestPlays: 8 };
+const LONG_LOOK = { ms: 300, fewestPlays: 8 };
 /** A pause is a slice that takes this much longer than its part of the tape usually does. */
 const PAUSE = { leastNs: 500_000, timesUsual: 3 };
 /** Fewer or shorter pauses may be the machine's, and would hardly move a figure. */
-const CHORES = { fewest: 2, leastShare: 0.05, inWindow: 5, longestWindowMs: 400 };
+const CHORES = { fewest: 2, leastShare: 0.05, inWindow: 8, longestWindowMs: 400 };
 
 /** The time from one of an allocator's chores to the next, if it stops for any. */
 export function chorePeriodMs({
@@ -44,13 +44,20 @@ export class Windows {
     return this.known.get(name) ?? this.usualMs * kind.patience;
   }
 
+  hasChores({ name }: Plugin): boolean {
+    return (this.known.get(name) ?? 0) > this.usualMs;
+  }
+
   /** `look` times the allocator for so long. It is not called if the allocator is known, or the tape won't do. */
-  async learn(allocator: string, playMs: number, look: (ms: number) => Promise<Sliced>): Promise<void> {
-    if (this.known.has(allocator) || playMs * LONG_LOOK.fewestPlays > LONG_LOOK.ms) return;
-    const periodMs = chorePeriodMs(await look(LONG_LOOK.ms)) ?? 0;
-    this.known.set(
-      allocator,
-      Math.max(this.usualMs, Math.min(CHORES.longestWindowMs, CHORES.inWindow * periodMs)),
-    );
+  async learn<T extends { readonly sliced: Sliced }>(
+    { name }: Plugin,
+    playMs: number,
+    look: (ms: number) => Promise<T>,
+  ): Promise<T | undefined> {
+    if (this.known.has(name) || playMs * LONG_LOOK.fewestPlays > LONG_LOOK.ms) return undefined;
+    const seen = await look(LONG_LOOK.ms);
+    const neededMs = Math.min(CHORES.longestWindowMs, CHORES.inWindow * (chorePeriodMs(seen.sliced) ?? 0));
+    this.known.set(name, Math.max(this.usualMs, neededMs));
+    return seen;
   }
 }

@@ -1,8 +1,6 @@
 import { isFinished, type Outcome } from '../../driver/results/outcome.ts';
 import type { Benchmark } from '../../driver/sampling/benchmark.ts';
 import type { Measurement } from '../../driver/sampling/measurement.ts';
-import { Round } from '../../driver/sampling/round.ts';
-import { takeTurns } from '../../driver/sampling/turns.ts';
 import type { Session } from '../../driver/session.ts';
 import type { Thresholds } from '../../schema/gate.ts';
 import type { CaseEntry } from '../../schema/report.ts';
@@ -105,15 +103,13 @@ export class WorkloadPair implements JudgedCase {
       );
       return;
     }
-    const round = new Round(session);
     // Both make the same plays, so that nothing but their code can set them apart.
     const alike = pass === 'throughput' && {
       playMs: Math.max(...sides.map(({ expectedPlayMs }) => expectedPlayMs)),
       windowMs: Math.max(...sides.map(({ windowMs }) => windowMs)),
     };
-    const wanted = { wantsSpeed: true, wantsLatency: pass === 'latency', ...alike };
-    const jobs = sides.filter(({ canGoOn }) => canGoOn).flatMap((side) => side.jobsIn(round, wanted));
-    await takeTurns([jobs], session.pool);
+    for (const side of sides)
+      if (side.canGoOn) await side.time({ wantsLatency: pass === 'latency', ...alike });
   }
 
   private async confirmStatus(): Promise<void> {
@@ -135,7 +131,7 @@ export class WorkloadPair implements JudgedCase {
 
   private async beginTests(): Promise<void> {
     const { benchmark, sides, rules } = this;
-    await takeTurns([[benchmark.floorJob()]], this.session.pool);
+    await benchmark.timeFloor();
     const outcomes = outcomesOf(sides);
     if (!bothPass(outcomes)) {
       if (outcomes.head.status === 'slow' && this.status.verdict === 'unchanged')

@@ -10,6 +10,7 @@
 #include <sys/resource.h>
 
 #include "channel.h"
+#include "core.h"
 #include "hooks.h"
 #include "passes.h"
 #include "probe.h"
@@ -28,8 +29,8 @@ static void serve_play(void) {
     (slice_plan.slices_per_play ? throughput_pass_in_slices : passes[request.pass])(&request);
 }
 
-/* Keeps this thread on one core: the one asked for, or else the one that it is on. A refusal costs only
- * noise. */
+/* Keeps this thread on one core, the one asked for or else the one that it is on, and tells of its state. A
+ * refusal costs only noise. */
 static void serve_pin(void) {
     int64_t core;
     channel_read(&core, sizeof core);
@@ -38,8 +39,11 @@ static void serve_pin(void) {
     CPU_ZERO(&cores);
     CPU_SET((size_t)core, &cores);
     sched_setaffinity(0, sizeof cores, &cores);
+    /* The first look only brings its own code into the cache. */
+    look_at_core();
+    core_state_t looks[] = {look_at_core(), look_at_core()};
     frame_begin(FRAME_REPLY);
-    frame_put(core < 0 ? 0 : (uint64_t)core);
+    for (size_t i = 0; i < sizeof looks / sizeof *looks; i++) put_core_state(looks[i]);
     frame_end();
 }
 

@@ -6,10 +6,12 @@
 #include "channel.h"
 #include "core.h"
 #include "passes.h"
+#include "timer.h"
 
 /* The slice that has just ended, and the state of the core after it. */
 typedef struct {
-    uint64_t own_ns, lost_ns, wide_ns, chain_ns;
+    uint64_t own_ns, lost_ns;
+    core_state_t core;
 } reading_t;
 
 slice_plan_t slice_plan;
@@ -35,10 +37,7 @@ static void end_slice(void) {
     /* Time for which an allocator chose to sleep is its own. */
     bool was_put_off = usage.ru_nvcsw == began.usage.ru_nvcsw && on_core_ns > 0 && on_core_ns < wall_ns;
     uint64_t own_ns = was_put_off ? (uint64_t)((double)slice_ns * on_core_ns / wall_ns) : slice_ns;
-    reading_t *reading = &readings[reading_count++];
-    *reading = (reading_t){.own_ns = own_ns, .lost_ns = slice_ns - own_ns};
-    reading->chain_ns = chain_loop_ns();
-    reading->wide_ns = wide_loop_ns();
+    readings[reading_count++] = (reading_t){own_ns, slice_ns - own_ns, look_at_core()};
     pieces_in_slice = slice_ns = 0;
     began.usage = usage;
     began.cpu_ns = cpu_ns();
@@ -76,7 +75,6 @@ static void get_ready(uint64_t plays) {
     uint64_t slices = plays * slice_plan.slices_per_play / slice_plan.plays_per_slice;
     readings = own_memory((slices + 1) * sizeof *readings, true);
     reading_count = 0;
-    wide_loop_ns();
 }
 
 void throughput_pass_in_slices(const play_request_t *request) {
@@ -91,8 +89,7 @@ void throughput_pass_in_slices(const play_request_t *request) {
     for (const reading_t *reading = readings; reading < readings + reading_count; reading++) {
         frame_put(reading->own_ns);
         frame_put(reading->lost_ns);
-        frame_put(reading->wide_ns);
-        frame_put(reading->chain_ns);
+        put_core_state(reading->core);
     }
     frame_end();
     slice_plan = (slice_plan_t){0};

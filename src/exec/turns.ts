@@ -1,5 +1,5 @@
 import type { LimitFunction } from 'p-limit';
-import { awaitAll } from '../../support/promises.ts';
+import { awaitAll } from '../support/promises.ts';
 
 /**
  * Hands over the timed part of a job. `turn` is called again and again, each time with the machine to itself, until it

@@ -1,0 +1,55 @@
+import type { CoreReading, Slice } from '../../runner/slices.ts';
+import type { Quietness } from '../../schema/environment.ts';
+import { Tally } from '../../stats/tally.ts';
+
+/** A reading is spoilt by an interrupt now and then, so a core's best state is not quite its best reading. */
+const BEST_SHARE = 0.02;
+/** A quiet core repeats within 1 or 2%, and a shared one takes up to twice as long. */
+const QUIET_WITHIN = 1.06;
+
+/** It rises when the core's other hardware thread is at work, and does not follow the core's clock. */
+const crowdingOf = ({ wideNs, chainNs }: CoreReading): number => wideNs / chainNs;
+
+/**
+ * What a run has seen of its cores. Allocators don't slow down alike on a core that is shared, so a ratio taken over both
+ * states would move with their mix. Figures are therefore those on a quiet core, at its usual clock rate.
+ */
+export class CoreStates {
+  private readonly crowding = new Tally();
+  private readonly chainNs = new Tally();
+  private readonly timed: (readonly Slice[])[] = [];
+
+  see(readings: readonly CoreReading[]): void {
+    for (const reading of readings) {
+      this.crowding.add(crowdingOf(reading));
+      this.chainNs.add(reading.chainNs);
+    }
+  }
+
+  /** These slices are behind a figure. */
+  count(slices: readonly Slice[]): void {
+    this.timed.push(slices);
+  }
+
+  /** By what is known now: a run that began on a shared core learns better later. */
+  readonly isQuiet = (reading: CoreReading): boolean =>
+    crowdingOf(reading) <= QUIET_WITHIN * this.crowding.at(BEST_SHARE);
+
+  readonly wasQuiet = ({ before, after }: Slice): boolean => this.isQuiet(before) && this.isQuiet(after);
+
+  /** The slice's time, had the core's clock run at its usual rate. An interrupt only ever lengthens a reading. */
+  atUsualClock({ ownNs, before, after }: Slice): number {
+    return (ownNs * this.chainNs.at(0.5)) / Math.min(before.chainNs, after.chainNs);
+  }
+
+  /** Nothing if no slice was timed. */
+  quietness(): Quietness | undefined {
+    let [ownNs, quietNs, lostNs] = [0, 0, 0];
+    for (const slice of this.timed.flat()) {
+      ownNs += slice.ownNs;
+      lostNs += slice.lostNs;
+      if (this.wasQuiet(slice)) quietNs += slice.ownNs;
+    }
+    return ownNs > 0 ? { quietShare: quietNs / ownNs, preemptedShare: lostNs / (ownNs + lostNs) } : undefined;
+  }
+}

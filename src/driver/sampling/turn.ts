@@ -1,0 +1,165 @@
+/** One fresh process's part in a round. It runs without a break, as a program would. */
+import type { Runner } from '../../runner/runner.ts';
+import type { CoreReading } from '../../runner/slices.ts';
+import type { LatencyReadings } from '../../stats/latency.ts';
+import {
+  latenciesOf,
+  playWhole,
+  type Timed,
+  type Timing,
+  timeInSlices,
+  timeInWholePlays,
+} from '../passes/timed.ts';
+import type { Session } from '../session.ts';
+import { planOnePlay, planWindow, playsIn } from './plan.ts';
+import { hasEnoughQuiet } from './speeds.ts';
+
+export interface Turn extends Timed {
+  /** A warm heap is always timed for speed. A fresh one has one play, for speed or for latency. */
+  readonly isWarm: boolean;
+  readonly wantsSpeed: boolean;
+  readonly wantsLatency: boolean;
+  /** About how long a play takes, by which plays are counted and cut. */
+  readonly playMs: number;
+  /** It is only a guess, so the second play on a warm heap will take its place. */
+  readonly isFirst?: boolean;
+  /** By default, the allocator's own. */
+  readonly windowMs?: number;
+  /** After a fresh heap's play, also time one on the warm heap. */
+  readonly wantsWarmPlay?: boolean;
+}
+
+export interface Taken {
+  readonly timing?: Timing;
+  readonly latencies?: LatencyReadings;
+  /** For the next turn. */
+  readonly playMs: number;
+  readonly warmPlayMs?: number;
+  /** What it cost, less its waiting for a core. */
+  readonly costMs: number;
+}
+
+/** A runner that is having its turn. Only one that is pinned to a core can `look` at it. */
+interface Stage {
+  readonly runner: Runner;
+  readonly turn: Turn;
+  readonly session: Session;
+  readonly look?: () => Promise<CoreReading[]>;
+}
+
+type Found = Omit<Taken, 'costMs'>;
+
+/** A sample of whole plays is this long, to outweigh the round trip. */
+const LEAST_SAMPLE_MS = 2;
+/** Enough calls for one in a thousand to be a good many. */
+const LATENCY_CALLS = 50_000;
+/** A window's plays are counted from an estimate, so they get this many windows on top of their budget. */
+const WINDOW_ALLOWANCE = 4;
+
+const within = (turn: Turn, windowMs: number): Timed => ({
+  ...turn,
+  budgetMs: turn.budgetMs + WINDOW_ALLOWANCE * windowMs,
+});
+
+const playMsOf = ({ calls, opsPerSec }: Timing): number => (1000 * calls) / opsPerSec;
+
+async function msOfPlay({ runner, turn: { budgetMs } }: Stage): Promise<number> {
+  return (await playWhole(runner, { budgetMs })).elapsedNs / 1e6;
+}
+
+async function timeEachCall(
+  { runner, look, session }: Stage,
+  { budgetMs }: Timed,
+  repeats: number,
+): Promise<LatencyReadings> {
+  const before = (await look?.()) ?? [];
+  const readings = latenciesOf(await playWhole(runner, { budgetMs, repeats }, 'latency'));
+  const looks = [...before, ...((await look?.()) ?? [])];
+  return { ...readings, wasQuiet: () => looks.every(session.cores.states.isQuiet) };
+}
+
+async function onFreshHeap(stage: Stage): Promise<Found> {
+  const { runner, turn, look } = stage;
+  if (!turn.wantsSpeed) return { latencies: await timeEachCall(stage, turn, 1), playMs: turn.playMs };
+  const timing = await (look
+    ? timeInSlices(runner, turn, planOnePlay(turn.playMs, 0))
+    : timeInWholePlays(runner, turn, { repeats: 1, windowMs: 0 }));
+  return {
+    timing,
+    playMs: playMsOf(timing),
+    warmPlayMs: turn.wantsWarmPlay ? await msOfPlay(stage) : undefined,
+  };
+}
+
+/** A first turn learns the length of a play as it goes, and still times the same plays as the later turns will. */
+async function warmInSlices({ runner, turn, session: { windows } }: Stage, windowMs: number): Promise<Found> {
+  const timed = within(turn, windowMs);
+  if (!turn.isFirst)
+    return {
+      timing: await timeInSlices(runner, timed, planWindow(turn.playMs, windowMs)),
+      playMs: turn.playMs,
+    };
+  const second = await timeInSlices(runner, timed, planOnePlay(turn.playMs, 1));
+  const playMs = playMsOf(second);
+  const plan = planWindow(playMs, windowMs);
+  const timing =
+    plan.repeats === 1
+      ? second
+      : await timeInSlices(runner, timed, { ...plan, untimedPlays: plan.untimedPlays - 2 });
+  if (turn.windowMs !== undefined) return { timing, playMs };
+  const long = await windows.learn(turn.plugin, playMs, (ms) =>
+    timeInSlices(runner, within(turn, ms), planWindow(playMs, ms)),
+  );
+  // One play may have had a chore in it, or none.
+  return windows.hasChores(turn.plugin)
+    ? { timing: long ?? timing, playMs: playMsOf(long ?? timing) }
+    : { timing, playMs };
+}
+
+async function warmInWholePlays(stage: Stage, windowMs: number): Promise<Found> {
+  const { runner, turn } = stage;
+  await msOfPlay(stage);
+  const timing = await timeInWholePlays(runner, turn, {
+    repeats: playsIn(LEAST_SAMPLE_MS, turn.playMs),
+    windowMs,
+  });
+  return { timing, playMs: turn.isFirst ? playMsOf(timing) : turn.playMs };
+}
+
+async function onWarmHeap(stage: Stage): Promise<Found> {
+  const { turn, look, session } = stage;
+  const windowMs = turn.windowMs ?? session.windows.msFor(turn.plugin);
+  const found = await (look ? warmInSlices : warmInWholePlays)(stage, windowMs);
+  if (!turn.wantsLatency) return found;
+  const enough = Math.ceil(LATENCY_CALLS / Math.max(turn.tapeFile.tape.calls, 1));
+  const repeats = Math.min(enough, playsIn(windowMs, found.playMs));
+  return { ...found, latencies: await timeEachCall(stage, within(turn, windowMs), repeats) };
+}
+
+function takeOnce(turn: Turn, session: Session): Promise<Taken> {
+  const startMs = performance.now();
+  return session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
+    const readyMs = performance.now() - startMs;
+    const isSliced = turn.plugin.kind.isNative && turn.tapeFile.tape.streams.length === 1;
+    const look = isSliced ? await session.cores.settle(runner) : undefined;
+    const beganMs = performance.now();
+    const found = await (turn.isWarm ? onWarmHeap : onFreshHeap)({ runner, turn, session, look });
+    return { ...found, costMs: readyMs + performance.now() - beganMs };
+  });
+}
+
+/** Takes it again if the core was shared meanwhile. Rejects with `OutOfBudget` if a play can't be finished. */
+export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
+  const { cores } = session;
+  for (;;) {
+    const taken = await takeOnce(turn, session);
+    const slices = taken.timing?.sliced?.slices;
+    cores.states.see(slices?.map(({ after }) => after) ?? []);
+    const wasQuiet = slices
+      ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
+      : (taken.latencies?.wasQuiet?.() ?? true);
+    if (!cores.keeps(wasQuiet, taken.costMs)) continue;
+    if (slices) cores.states.count(slices);
+    return taken;
+  }
+}
