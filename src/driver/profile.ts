@@ -7,8 +7,8 @@ export interface Profile {
   /** Rounds go on until a ratio's interval is this narrow on each side, as a share of it, or there have been `mostRounds`. */
   readonly margin: number;
   readonly mostRounds: number;
-  /** How many of the rounds also time each call. */
-  readonly latencyRounds: number;
+  /** So many of the rounds also time each call, or as many as begin within the allowance. */
+  readonly latency: { readonly rounds: number; readonly allowanceMs: number };
   /** How long one process is timed for. */
   readonly windowMs: number;
   /** An allocator whose plays are longer than this has its turn after the others. */
@@ -29,11 +29,11 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     scale: 1,
     margin: 0.025,
     mostRounds: 30,
-    latencyRounds: 3,
+    latency: { rounds: 5, allowanceMs: 40 },
     windowMs: 3,
     costlyMs: 20,
     roundsAllowanceMs: 500,
-    laterRoundsMs: { least: 3000, perResult: 130 },
+    laterRoundsMs: { least: 3000, perResult: 125 },
     patience: 1,
     idleMs: 0,
   },
@@ -42,7 +42,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     scale: 2,
     margin: 0.01,
     mostRounds: 60,
-    latencyRounds: 7,
+    latency: { rounds: 9, allowanceMs: 600 },
     windowMs: 30,
     costlyMs: 100,
     roundsAllowanceMs: 4000,

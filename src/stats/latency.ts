@@ -9,6 +9,7 @@ export interface LatencyReadings {
   readonly usualCostNs: number;
   /** The mean reading of nothing, which may lie between the timer's steps. */
   readonly meanCostNs: number;
+  readonly elapsedNs: number;
   /** Whether the core was quiet, where that can be known. */
   wasQuiet?(): boolean;
   readonly readings: readonly { readonly call: string; readonly ns: number; readonly count: number }[];
@@ -70,6 +71,8 @@ function percentilesOf(unsorted: readonly Group[], stepNs: number): Latency {
 
 /** The latencies of a workload's calls, over any number of processes. */
 export class LatencyDistribution {
+  /** The time that its rounds have played for. */
+  elapsedMs = 0;
   private readonly stepNs: number;
   private readonly all: { readonly groups: Group[]; readonly wasQuiet: () => boolean }[] = [];
 
@@ -87,7 +90,7 @@ export class LatencyDistribution {
     return this.all.filter(({ wasQuiet }) => !hasQuiet || wasQuiet()).map(({ groups }) => groups);
   }
 
-  add({ usualCostNs, meanCostNs, readings, wasQuiet = () => true }: LatencyReadings): void {
+  add({ usualCostNs, meanCostNs, elapsedNs, readings, wasQuiet = () => true }: LatencyReadings): void {
     const { stepNs } = this;
     const stepped = (ns: number): number =>
       ns < SHORTEST_STEP * stepNs ? Math.floor(stepNs / 2) : Math.round(Math.max(ns, stepNs));
@@ -97,6 +100,7 @@ export class LatencyDistribution {
       steppedNs: stepped(ns - usualCostNs),
       fineNs: ns - meanCostNs,
     }));
+    this.elapsedMs += elapsedNs / 1e6;
     this.all.push({ groups, wasQuiet });
   }
 

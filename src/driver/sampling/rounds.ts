@@ -11,7 +11,7 @@ import type { Measurement } from './measurement.ts';
 const THREADED_MARGIN = 4;
 
 /** One round that took this share of the allowance and shows so low a ratio is enough: the result is left unranked. */
-const FAR_BEHIND = { allowances: 1 / 2, ratio: 0.1 };
+const FAR_BEHIND = { allowances: 1 / 5, ratio: 0.1 };
 
 /** The figures that a report opens with get this many times the usual effort. */
 const priorityOf = ({ featured }: Workload): number => (featured ? 4 : 1);
@@ -35,6 +35,7 @@ function hasHadEnough(
   const allowanceMs = allowanceMsOf(measurement, session);
   if (timings.length === 1)
     return (
+      !benchmark.tapes.workload.featured &&
       roundsMs > FAR_BEHIND.allowances * allowanceMs &&
       (summarizeRatios(ratios)?.median ?? 1) < FAR_BEHIND.ratio
     );
@@ -47,12 +48,11 @@ function hasHadEnough(
   );
 }
 
-function wantsLatency(measurement: Measurement, session: Session): boolean {
-  const { latencies, timings, roundsMs, tapes } = measurement;
-  const wanted = session.profile.latencyRounds * Math.sqrt(priorityOf(tapes.workload));
-  return (
-    timings.length === 0 || (latencies.quietRounds < wanted && roundsMs < allowanceMsOf(measurement, session))
-  );
+function wantsLatency({ latencies, timings, tapes }: Measurement, { profile }: Session): boolean {
+  const { rounds, allowanceMs } = profile.latency;
+  const hasTime =
+    latencies.elapsedMs < allowanceMs * priorityOf(tapes.workload) || latencies.quietRounds === 0;
+  return timings.length === 0 || (latencies.quietRounds < rounds && hasTime);
 }
 
 /**
