@@ -1,22 +1,23 @@
 /** Which allocators get another round of which workloads, in a run. */
+import type { Workload } from '../../cases/case.ts';
 import { FEWEST_ROUNDS, summarizeRatios } from '../../stats/ratio.ts';
 import { isPrecise, sampleUntilSettled } from '../../stats/sampler.ts';
 import { Random } from '../../support/random.ts';
-import { type SizedJob, withinMemory } from '../limits/memory.ts';
 import type { Session } from '../session.ts';
 import type { Benchmark } from './benchmark.ts';
 import type { Measurement } from './measurement.ts';
-import { Round } from './round.ts';
-import { takeTurns } from './turns.ts';
 
 /** Threads share out the cores differently in each process, so their ratios get a wider margin. */
 const THREADED_MARGIN = 4;
 
 /** One round that took this share of the allowance and shows so low a ratio is enough: the result is left unranked. */
-const FAR_BEHIND = { allowances: 1 / 2, ratio: 0.1 };
+const FAR_BEHIND = { allowances: 1 / 5, ratio: 0.1 };
+
+/** The figures that a report opens with get this many times the usual effort. */
+const priorityOf = ({ featured }: Workload): number => (featured ? 4 : 1);
 
 const allowanceMsOf = ({ allocator, tapes }: Measurement, { profile }: Session): number =>
-  profile.roundsAllowanceMs * allocator.plugin.kind.patience * (tapes.workload.priority ?? 1);
+  profile.roundsAllowanceMs * allocator.plugin.kind.patience * priorityOf(tapes.workload);
 
 /** Whether another round of it would be time badly spent. One that has dropped out stays out, as rounds pair by number. */
 function hasHadEnough(
@@ -27,12 +28,14 @@ function hasHadEnough(
 ): boolean {
   const { timings, roundsMs } = measurement;
   if (!measurement.canGoOn) return true;
+  if (measurement.allocator.plugin.isBeside) return true;
   if (timings.length === 0) return false;
   if (timings.length < index) return true;
   const ratios = benchmark.ratiosOf(measurement);
   const allowanceMs = allowanceMsOf(measurement, session);
   if (timings.length === 1)
     return (
+      !benchmark.tapes.workload.featured &&
       roundsMs > FAR_BEHIND.allowances * allowanceMs &&
       (summarizeRatios(ratios)?.median ?? 1) < FAR_BEHIND.ratio
     );
@@ -41,73 +44,60 @@ function hasHadEnough(
   const { file } = benchmark.tapes.whole;
   const margin = session.profile.margin * (file.tape.streams.length > 1 ? THREADED_MARGIN : 1);
   return (
-    roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(benchmark.tapes.workload.priority ?? 1))
+    roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(priorityOf(benchmark.tapes.workload)))
   );
 }
 
-function jobsOf(
+function wantsLatency({ latencies, timings, tapes }: Measurement, { profile }: Session): boolean {
+  const { rounds, allowanceMs } = profile.latency;
+  const hasTime =
+    latencies.elapsedMs < allowanceMs * priorityOf(tapes.workload) || latencies.quietRounds === 0;
+  return timings.length === 0 || (latencies.quietRounds < rounds && hasTime);
+}
+
+/**
+ * Takes round `index` of the measurements that are due, with their reference: a fresh process of each, one straight after
+ * another, in shuffled order. Timing two at once, on two cores, would double the spread of both.
+ */
+export async function runRound(
   benchmark: Benchmark,
-  isDue: (measurement: Measurement) => boolean,
   index: number,
-  order: Random,
   session: Session,
-): SizedJob[] {
-  const { reference, measurements } = benchmark;
+  isDue: (measurement: Measurement) => boolean = ({ canGoOn }) => canGoOn,
+): Promise<void> {
+  const { reference, measurements, tapes } = benchmark;
   const due = measurements.filter(isDue);
-  if (due.length === 0) return [];
+  if (due.every(({ allocator }) => allocator.plugin.isBeside)) return;
   if (reference?.canGoOn && reference.timings.length === index && !due.includes(reference))
     due.push(reference);
   // A long turn between two short ones would set them apart in time.
   const isCostly = ({ expectedPlayMs }: Measurement): number =>
     Number(expectedPlayMs > session.profile.costlyMs);
-  const round = new Round(session);
-  const jobs = order
-    .shuffled(due)
-    .sort((a, b) => isCostly(a) - isCostly(b))
-    .flatMap((measurement) => {
-      const { latencies, roundsMs, memory } = measurement;
-      const taken = latencies.roundCount;
-      const canAfford = roundsMs * (taken < FEWEST_ROUNDS ? 1 : 2) < allowanceMsOf(measurement, session);
-      const wantsLatency = taken === 0 || (taken < session.profile.latencyRounds && canAfford);
-      return measurement
-        .jobsIn(round, { wantsSpeed: true, wantsLatency })
-        .map((job, place) => ({ job, place, rssBytes: memory?.rssBytes.peak ?? 0 }));
-    })
-    .sort((a, b) => a.place - b.place);
-  return index < FEWEST_ROUNDS ? [...jobs, { rssBytes: 0, job: benchmark.floorJob() }] : jobs;
-}
-
-/** Takes round `index` of the measurements that are due, each with its reference, in shuffled order. */
-export async function runRound(
-  benchmarks: readonly Benchmark[],
-  index: number,
-  session: Session,
-  isDue: (measurement: Measurement) => boolean = ({ canGoOn }) => canGoOn,
-): Promise<void> {
-  const order = new Random(session.seed, `round ${index} of ${benchmarks[0]?.tapes.workload.id}`);
-  const groups = benchmarks.map((benchmark) => jobsOf(benchmark, isDue, index, order, session));
-  for (const resident of withinMemory(groups)) await takeTurns(resident, session.pool);
+  const order = new Random(session.seed, `round ${index} of ${tapes.workload.id}`);
+  for (const measurement of order.shuffled(due).sort((a, b) => isCostly(a) - isCostly(b)))
+    await measurement.time({ wantsLatency: wantsLatency(measurement, session) });
+  if (index === 0) await benchmark.timeFloor();
 }
 
 export interface RoundsProgress {
   /** Of the time that the rounds may take. */
   readonly fraction: number;
   readonly round: number;
-  readonly first: Benchmark;
+  readonly benchmark: Benchmark;
 }
 
 /**
- * Every round after the first. Each goes through all the batches before the next begins: what else the machine is
+ * Every round after the first. Each goes through all the workloads before the next begins: what else the machine is
  * doing moves even a paired ratio for seconds at a time, and rounds taken in a row would all be off alike.
  */
 export async function runLaterRounds(
-  batches: readonly (readonly Benchmark[])[],
+  benchmarks: readonly Benchmark[],
   session: Session,
-  onBatch?: (progress: RoundsProgress) => void,
+  onProgress?: (progress: RoundsProgress) => void,
 ): Promise<void> {
   const { mostRounds, laterRoundsMs } = session.profile;
   const owners = new Map(
-    batches.flat().flatMap((benchmark) => benchmark.measurements.map((one) => [one, benchmark] as const)),
+    benchmarks.flatMap((benchmark) => benchmark.measurements.map((one) => [one, benchmark] as const)),
   );
   const timed = [...owners.keys()].filter(({ canGoOn }) => canGoOn);
   const timeMs = laterRoundsMs.least + laterRoundsMs.perResult * timed.length;
@@ -119,10 +109,13 @@ export async function runLaterRounds(
       hasHadEnough(owners.get(measurement) as Benchmark, measurement, index, session),
     async take(due) {
       const chosen = new Set(due);
-      for (const batch of batches) {
-        const fraction = Math.min(1, (performance.now() - startMs) / timeMs);
-        if (batch[0]) onBatch?.({ fraction, round: index, first: batch[0] });
-        await runRound(batch, index, session, (measurement) => chosen.has(measurement));
+      for (const benchmark of benchmarks) {
+        onProgress?.({
+          fraction: Math.min(1, (performance.now() - startMs) / timeMs),
+          round: index,
+          benchmark,
+        });
+        await runRound(benchmark, index, session, (measurement) => chosen.has(measurement));
       }
       index++;
     },

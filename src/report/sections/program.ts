@@ -69,10 +69,10 @@ function ratioOf(result: ProgramResult, cost: Cost, { reference }: RankedProgram
 function marginCell(result: ProgramResult, { reference }: RankedProgram): string {
   const speed = speedCostOf([result]);
   // Alone, its ratio is to itself.
-  const { median, interval } = reference
+  const estimate = reference
     ? estimateOf(result, speed)
     : (summarizeRatios(result.program[speed]?.rounds ?? []) ?? { median: 0 });
-  return result === reference ? '' : spreadOf(median, interval);
+  return result === reference ? '' : spreadOf(estimate);
 }
 
 function adviceOn(ranked: RankedProgram): string | undefined {
