@@ -4,7 +4,7 @@ import type { ProgramComparison } from '../exec/compare-programs.ts';
 import { Rounds } from '../exec/rounds.ts';
 import type { Measure } from '../exec/speed.ts';
 import { FEWEST_ROUNDS } from '../stats/ratio.ts';
-import { FEWEST_FOR_PRECISION, isPrecise, sampleUntilSettled } from '../stats/sampler.ts';
+import { isPrecise, sampleUntilSettled } from '../stats/sampler.ts';
 import { geometricMean } from '../stats/summary.ts';
 import { Random } from '../support/random.ts';
 import {
@@ -27,7 +27,7 @@ export interface Judged extends Finalist {
 
 const MOST = { atOnce: 3, inAll: 8, rounds: 400 };
 /** Fewer finalists with enough rounds are better than more with too few. Time is the noisier. */
-const ROUNDS_WANTED = { memory: 6, time: 12 };
+export const ROUNDS_WANTED = { memory: 6, time: 12 };
 /** Between two proven gains, a wrong choice costs little. It is worth so many rounds, or more if they come cheap. */
 const FOR_A_LEAD = { rounds: 12, mostRounds: 30, shareOfBudget: 0.35 };
 /** One that would need this many times the rounds that are left is given up. */
@@ -175,7 +175,6 @@ export class Confirmation {
         known(ratios[axis], Math.max(MOST_MISSED_GAIN, this.criteria.leastGain[axis]) - gainOn(ratios[axis])),
       );
     return (
-      ratios.time.length >= FEWEST_FOR_PRECISION &&
       axes.some(
         (axis) => gainOn(ratios[axis]) >= LEAST_CHANGE && known(ratios[axis], gainOn(ratios[axis]) / 1.5),
       ) &&

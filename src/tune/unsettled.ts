@@ -1,9 +1,8 @@
 /** What the time did not allow, and the budget that would. */
 import type { Recommendation } from '../schema/recommendation.ts';
 import { sum } from '../stats/ratio.ts';
-import { FEWEST_FOR_PRECISION } from '../stats/sampler.ts';
 import { type Clock, SEARCH_SHARE } from './clock.ts';
-import type { Confirmation } from './confirm.ts';
+import { type Confirmation, ROUNDS_WANTED } from './confirm.ts';
 import { toleranceAt } from './objective.ts';
 import { nameOf } from './options.ts';
 import type { Race } from './race.ts';
@@ -24,6 +23,7 @@ export function unsettledIn(
   clock: Clock,
 ): Recommendation['unsettled'] {
   const { pick, finalists } = confirmation;
+  const usualRounds = ROUNDS_WANTED[race.criteria.goal === 'memory' ? 'memory' : 'time'];
   const best = pick && confirmation.objectiveOf(pick);
   const open = finalists
     .filter((one) => best === undefined || confirmation.objectiveOf(one) < best - toleranceAt(best))
@@ -38,7 +38,7 @@ export function unsettledIn(
       name: entry.candidate.plugin.name,
       doubt: 'gain' as const,
       axis: undefined,
-      rounds: FEWEST_FOR_PRECISION,
+      rounds: usualRounds,
     })),
   ];
   const untried = race.untried.map(nameOf);
@@ -46,7 +46,7 @@ export function unsettledIn(
 
   const searchRuns = RUNS_PER_OPTION * (race.ranked.length + untried.length);
   const rounds = unproven.map((one) => one.rounds);
-  const confirmingRuns = sum(rounds) + Math.max(2 * FEWEST_FOR_PRECISION, ...rounds);
+  const confirmingRuns = sum(rounds) + Math.max(2 * usualRounds, ...rounds);
   const runs = Math.max(untried.length && searchRuns / SEARCH_SHARE, searchRuns + confirmingRuns);
   return {
     untried,
