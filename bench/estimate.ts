@@ -2,23 +2,15 @@
 import { join } from 'node:path';
 import { withScratchFolder } from '../src/exec/scratch.ts';
 import { run } from '../src/index.ts';
-import type { Ratio } from '../src/schema/metrics.ts';
-import { differ } from '../src/stats/ratio.ts';
 import { median } from '../src/stats/summary.ts';
 import { HEAPBENCH, timed } from './command.ts';
 import { slicedRatios } from './measure.ts';
+import { orderings, type Prediction, RIVALS } from './orderings.ts';
 import { isInstalled, PROGRAMS, type RealProgram } from './programs.ts';
 import { type Bench, percent } from './target.ts';
 
-const RIVALS = ['jemalloc', 'mimalloc', 'tcmalloc', 'tbbmalloc', 'scudo'];
 const SLICED_MS = 75_000;
 const TARGET = { programs: 5, errorPoints: 5, inOrder: 0.9 };
-
-interface Prediction {
-  readonly allocator: string;
-  readonly estimate: number;
-  readonly truth: Ratio;
-}
 
 async function predictions(program: RealProgram, folder: string): Promise<Prediction[]> {
   const [command, trace] = [program.setUp(folder), join(folder, 'program.hbt')];
@@ -32,15 +24,6 @@ async function predictions(program: RealProgram, folder: string): Promise<Predic
     return { allocator, estimate, truth };
   });
 }
-
-/** For each pair that really differs, whether the estimates have it the same way round. */
-const orderings = (all: readonly Prediction[]): boolean[] =>
-  all.flatMap((a, index) =>
-    all
-      .slice(index + 1)
-      .filter((b) => differ(a.truth, b.truth))
-      .map((b) => a.estimate < b.estimate === a.truth.median < b.truth.median),
-  );
 
 export const estimate: Bench = {
   name: 'estimate',

@@ -1,10 +1,11 @@
 /**
  * Whole gates on `-s stress`, as CI would run them. HEAPBENCH_GATES sets how many make a series, and
- * HEAPBENCH_GATE_SERIES which of `idle,busy,planted` run.
+ * HEAPBENCH_GATE_SERIES which of `idle,busy,planted,fine,fine-planted` run.
  */
 import { copyFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { isThreaded, workloadsOf } from '../src/report/analysis.ts';
 import type { Change } from '../src/schema/gate.ts';
 import { caseKey, reportSchema } from '../src/schema/report.ts';
 import { median } from '../src/stats/summary.ts';
@@ -13,16 +14,19 @@ import { killGroup, runTool, spawnGroup } from '../src/support/processes.ts';
 import { formatPercent } from '../src/support/units.ts';
 import type { Bench, Reading } from './target.ts';
 
-const SERIES = ['idle', 'busy', 'planted'];
+const SERIES = ['idle', 'busy', 'planted', 'fine', 'fine-planted'];
 const GATES = 20;
 const LIMIT_SECONDS = 60;
 const PLANTED_LOSS = 0.1;
+const FINE = { threshold: 2, mostOpen: 2, plantedThreshold: 1, plantedLoss: 0.03 };
 /** The fastest cases, on which a fixed cost weighs most. */
 const FASTEST = ['-c', 'churn-*'];
 
 interface Gated {
   readonly changes: readonly Change[];
   readonly seconds: number;
+  /** The cases that start no thread. */
+  readonly oneThread: readonly string[];
 }
 
 /** Runs a gate whose head has `steps` of added work. */
@@ -39,7 +43,11 @@ function gateIn(folder: string): RunGate {
     const { stdout, stderr } = await runTool([...command, '--no-save', '--json', '-'], { cwd: folder });
     const seconds = (performance.now() - startMs) / 1000;
     if (!stdout) throw new Error(`the gate failed:\n${stderr.slice(-2000)}`);
-    return { changes: reportSchema.parse(JSON.parse(stdout)).gate?.changes ?? [], seconds };
+    const report = reportSchema.parse(JSON.parse(stdout));
+    const oneThread = workloadsOf(report).flatMap((workload) =>
+      isThreaded(workload) ? [] : workload.entry.case,
+    );
+    return { changes: report.gate?.changes ?? [], seconds, oneThread };
   };
 }
 
@@ -59,24 +67,21 @@ function lossesIn(gates: readonly Gated[]): { id: string; loss: number }[] {
     .sort((a, b) => b.loss - a.loss);
 }
 
-/** The added work at which the hardest-hit case loses a tenth. The others lose less, which only makes it harder. */
-async function calibrate(runGate: RunGate): Promise<number> {
-  const lossAt = async (steps: number, gates = 1): Promise<number> => {
+/** The added work at which the hardest-hit case loses so much. The others lose less, which only makes it harder. */
+async function calibrate(runGate: RunGate, wanted: number): Promise<number> {
+  const lossAt = async (steps: number, gates: number): Promise<number> => {
     // With the threshold at the loss that is wanted, the gate keeps sampling when it is near.
-    const flags = [...FASTEST, '--threshold', String(100 * PLANTED_LOSS), '--time', '1'];
+    const flags = [...FASTEST, '--threshold', String(100 * wanted), '--time', '1'];
     return lossesIn(await repeat(gates, () => runGate(steps, flags)))[0]?.loss ?? 0;
   };
   // The processor hides the first steps behind other work, so the loss is not in proportion: bisect.
   let [low, high] = [0, 128];
-  while (high - low > 8) {
+  while (high - low > 1) {
     const middle = (low + high) / 2;
-    if ((await lossAt(middle)) < PLANTED_LOSS) low = middle;
+    if ((await lossAt(middle, high - low > 8 ? 1 : 3)) < wanted) low = middle;
     else high = middle;
   }
-  // One gate is a rough guide. Over the last few steps, proportion is near enough.
-  const middle = (low + high) / 2;
-  const loss = Math.max(await lossAt(middle, 5), PLANTED_LOSS / 2);
-  return Math.round((middle * PLANTED_LOSS) / loss);
+  return high;
 }
 
 const regressionsIn = ({ changes }: Gated): Change[] =>
@@ -108,6 +113,20 @@ function* judgeIdentical(what: string, gates: readonly Gated[]): Iterable<Readin
     measured: `median ${median(open)} of ${gates[0]?.changes.length} comparisons`,
   };
   yield duration(what, gates);
+}
+
+function leftOpen(gates: readonly Gated[]): Reading {
+  const open = gates.map(({ changes, oneThread }) =>
+    changes.filter((change) => change.verdict === 'inconclusive' && oneThread.includes(change.case)),
+  );
+  const counts = open.map(({ length }) => length);
+  const names = [...new Set(open.flat().map((change) => `; ${change.case} ${change.metric}`))];
+  return {
+    what: 'one-thread comparisons left open in each gate',
+    measured: `${counts.join(' ')}${names.join('')}`,
+    target: `at most ${FINE.mostOpen}`,
+    met: Math.max(...counts) <= FINE.mostOpen,
+  };
 }
 
 function* judgePlanted(steps: number, gates: readonly Gated[]): Iterable<Reading> {
@@ -147,14 +166,25 @@ export const gate: Bench = {
     const folder = mkdtempSync(join(tmpdir(), 'heapbench-gate-'));
     try {
       const runGate = gateIn(folder);
-      const gates = (steps: number): Promise<Gated[]> =>
-        repeat(count, () => runGate(steps, ['-s', 'stress']));
+      const gates = (steps: number, threshold?: number): Promise<Gated[]> =>
+        repeat(count, () =>
+          runGate(steps, ['-s', 'stress', ...(threshold ? ['--threshold', String(threshold)] : [])]),
+        );
       if (series.includes('idle')) yield* judgeIdentical('identical code', await gates(0));
       if (series.includes('busy'))
         yield* judgeIdentical('one core kept busy', await withOneCoreBusy(() => gates(0)));
       if (series.includes('planted')) {
-        const steps = await calibrate(runGate);
+        const steps = await calibrate(runGate, PLANTED_LOSS);
         yield* judgePlanted(steps, await gates(steps));
+      }
+      if (series.includes('fine')) {
+        const fine = await gates(0, FINE.threshold);
+        yield* judgeIdentical(`identical code, --threshold ${FINE.threshold}`, fine);
+        yield leftOpen(fine);
+      }
+      if (series.includes('fine-planted')) {
+        const steps = await calibrate(runGate, FINE.plantedLoss);
+        yield* judgePlanted(steps, await gates(steps, FINE.plantedThreshold));
       }
     } finally {
       rmSync(folder, { recursive: true, force: true });

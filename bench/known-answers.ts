@@ -3,12 +3,27 @@ import type { Metrics } from '../src/schema/metrics.ts';
 import { packageRoot } from '../src/support/paths.ts';
 import { formatBytes, formatCount, formatNs, MiB } from '../src/support/units.ts';
 import { churn64, measure } from './measure.ts';
-import type { Bench } from './target.ts';
+import { type Bench, type Reading, withMargin } from './target.ts';
 
 const SOURCE = join(packageRoot, 'tests/fixtures/allocators/known-answers.c');
 const STALL_NS = 50_000;
 /** Two steps of a coarse timer. */
 const P99_SLACK_NS = 20;
+
+const CHORE = { share: 0.2, within: 0.05 };
+
+async function chore(periodMs: number): Promise<Reading> {
+  const spec = (ms: number): string => `${SOURCE}:define=PERIOD_MS=${periodMs},define=CHORE_MS=${ms}`;
+  const choreMs = CHORE.share * periodMs;
+  const [, busy] = await measure([`idle=${spec(0)}`, `busy=${spec(choreMs)}`], churn64(1_000_000));
+  const ratio = busy?.speedRatio ?? { median: Number.NaN };
+  return {
+    what: `speed with a chore of ${choreMs} ms in every ${periodMs}`,
+    measured: withMargin(ratio),
+    target: `${1 - CHORE.share}× ± ${CHORE.within}`,
+    met: Math.abs(ratio.median - (1 - CHORE.share)) <= CHORE.within,
+  };
+}
 
 export const knownAnswers: Bench = {
   name: 'known-answers',
@@ -43,6 +58,7 @@ export const knownAnswers: Bench = {
       target: 'under 1 MiB',
       met: spike.rssBytes.final < MiB,
     };
+    for (const periodMs of [10, 100]) yield await chore(periodMs);
     for (const calls of [1000, 1_000_000, 10_000_000]) {
       const [{ rssBytes }] = (await measure([SOURCE], churn64(calls))) as [Metrics];
       yield {

@@ -2,8 +2,10 @@
 import { didYouMean } from '../src/support/suggest.ts';
 import { designSpeeds } from './designs.ts';
 import { estimate } from './estimate.ts';
+import { firstScreen } from './first-screen.ts';
 import { gate } from './gate.ts';
 import { knownAnswers } from './known-answers.ts';
+import { leadingColumn } from './leading-column.ts';
 import { overhead } from './overhead.ts';
 import { recording } from './recording.ts';
 import { repeatability } from './repeatability.ts';
@@ -20,6 +22,8 @@ const benchmarks: readonly Bench[] = [
   knownAnswers,
   runTime,
   repeatability,
+  firstScreen,
+  leadingColumn,
   fullProfile,
   recording,
   replayReality,

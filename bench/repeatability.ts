@@ -1,5 +1,6 @@
 /** Two default runs, and how many of their figures agree. */
 import { run } from '../src/index.ts';
+import { featuredWorkload } from '../src/report/analysis/featured.ts';
 import { rankWorkloads } from '../src/report/analysis/ranking.ts';
 import { isThreaded } from '../src/report/analysis.ts';
 import type { Ratio } from '../src/schema/metrics.ts';
@@ -13,7 +14,7 @@ const KINDS = [
   { name: 'threaded', threaded: true, within: 0.25 },
 ];
 const TAILS = { leastNs: 50, within: 0.25 };
-const TARGET = { ratios: 0.9, tails: 0.85, margin: 0.05, explained: 0.9 };
+const TARGET = { ratios: 0.9, tails: 0.85, margin: 0.05, explained: 0.9, firstTable: 0.05 };
 
 type Figures = Map<string, Ratio>;
 
@@ -35,7 +36,7 @@ const inBoth = (first: Figures, second: Figures): [Ratio, Ratio][] =>
     second.has(key) ? [[a, second.get(key) as Ratio]] : [],
   );
 
-export const gapOf = ([a, b]: readonly [Ratio, Ratio]): number =>
+const gapOf = ([a, b]: readonly [Ratio, Ratio]): number =>
   Math.max(a.median / b.median, b.median / a.median) - 1;
 
 function shareOf<T>(what: string, all: readonly T[], holds: (one: T) => boolean, target: number): Reading {
@@ -45,6 +46,25 @@ function shareOf<T>(what: string, all: readonly T[], holds: (one: T) => boolean,
     measured: percent(share),
     target: percent(target),
     met: share >= target,
+  };
+}
+
+/** The speeds as the first table prints them, each over that of `system`. */
+export function compareFirstTables(first: Report, second: Report): Reading {
+  const speedsIn = (report: Report): Figures => {
+    const results = featuredWorkload(report)?.results ?? [];
+    const speedOf = (name: string): number =>
+      results.find(({ allocator }) => allocator === name)?.metrics?.opsPerSec ?? Number.NaN;
+    return new Map(
+      report.allocators.map(({ name }) => [name, { median: speedOf(name) / speedOf('system') }]),
+    );
+  };
+  const widest = Math.max(...inBoth(speedsIn(first), speedsIn(second)).map(gapOf));
+  return {
+    what: "the widest gap between the first table's speeds, as ratios to glibc's",
+    measured: percent(widest),
+    target: `at most ${percent(TARGET.firstTable)}`,
+    met: widest <= TARGET.firstTable,
   };
 }
 
@@ -79,6 +99,7 @@ export function* compareRuns(first: Report, second: Report): Iterable<Reading> {
     ([a, b]) => !differ(a, b),
     TARGET.explained,
   );
+  yield compareFirstTables(first, second);
   for (const { environment, durationMs } of [first, second])
     yield {
       what: `a run of ${Math.round(durationMs / 1000)} s had a quiet core for`,

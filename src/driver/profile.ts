@@ -15,8 +15,8 @@ export interface Profile {
   readonly costlyMs: number;
   /** An allocator whose rounds of one workload have taken this long gets no more than the fewest. */
   readonly roundsAllowanceMs: number;
-  /** For all of a run's rounds after the first. */
-  readonly laterRoundsMs: { readonly least: number; readonly perResult: number };
+  /** A run aims to take so long for each measured result. Its later rounds get what is left, or else the least. */
+  readonly time: { readonly perResultMs: number; readonly leastForRoundsMs: number };
   /** Multiplies the time budget of a pass. */
   readonly patience: number;
   /** Longer than jemalloc's ten-second decay. */
@@ -27,13 +27,13 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
   quick: {
     name: 'quick',
     scale: 1,
-    margin: 0.025,
-    mostRounds: 30,
+    margin: 0.035,
+    mostRounds: 40,
     latency: { rounds: 5, allowanceMs: 40 },
     windowMs: 3,
     costlyMs: 20,
-    roundsAllowanceMs: 500,
-    laterRoundsMs: { least: 3000, perResult: 125 },
+    roundsAllowanceMs: 800,
+    time: { perResultMs: 300, leastForRoundsMs: 3000 },
     patience: 1,
     idleMs: 0,
   },
@@ -46,7 +46,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     windowMs: 30,
     costlyMs: 100,
     roundsAllowanceMs: 4000,
-    laterRoundsMs: { least: 10_000, perResult: 1000 },
+    time: { perResultMs: 2400, leastForRoundsMs: 20_000 },
     patience: 2,
     idleMs: 11_000,
   },

@@ -2,6 +2,7 @@
 
 import type { Workload } from '../cases/case.ts';
 import type { Report } from '../schema/report.ts';
+import { sum } from '../stats/ratio.ts';
 import { awaitAll } from '../support/promises.ts';
 import { isLoaded } from './allocator.ts';
 import { runCase } from './cases/one-case.ts';
@@ -11,6 +12,7 @@ import { type Comparison, type ComparisonPlan, compare } from './compare.ts';
 import { type CaseOutcomes, caseSubject, known } from './results/subject.ts';
 import type { Benchmark } from './sampling/benchmark.ts';
 import { type RoundsProgress, runLaterRounds } from './sampling/rounds.ts';
+import type { Session } from './session.ts';
 
 export interface Plan extends ComparisonPlan {
   readonly cases: readonly SelectedCase[];
@@ -101,16 +103,26 @@ export async function runPlan(plan: Plan): Promise<Report> {
   const batchSize = Math.min(BATCH.workloads, Math.ceil(BATCH.measurements / plan.plugins.length));
   const unfinished: Benchmark[] = [];
   const share = (LATER_SHARE * weightOf(plan.cases.filter(canWait))) / weightOf(plan.cases);
-  const tell = ({ fraction, round, benchmark }: RoundsProgress): void =>
+  const tell = ({ fraction, benchmark }: RoundsProgress): void =>
     plan.onProgress?.({
       fraction: 1 - share * (1 - fraction),
-      label: `round ${round + 1} of ${benchmark.tapes.workload.id}`,
+      label: `round ${benchmark.rounds + 1} of ${benchmark.tapes.workload.id}`,
     });
+  const startMs = performance.now();
+  const timeLeftMs = ({ profile: { time } }: Session): number => {
+    // One that is measured only to compare with has no checks of its own to pay for.
+    const allocators = sum(plan.plugins.map(({ isBeside }) => (isBeside ? 1 / 2 : 1)));
+    const spentMs = performance.now() - startMs;
+    return Math.max(time.leastForRoundsMs, time.perResultMs * allocators * unfinished.length - spentMs);
+  };
   try {
     return await compareCases(plan, {
       batchSize,
       measure: (batch, comparison) => measureBatch(batch, comparison, unfinished),
-      afterwards: { share, measure: ({ session }) => runLaterRounds(unfinished, session, tell) },
+      afterwards: {
+        share,
+        measure: ({ session }) => runLaterRounds(unfinished, session, timeLeftMs(session), tell),
+      },
     });
   } finally {
     for (const benchmark of unfinished) benchmark.close();

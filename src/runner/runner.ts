@@ -24,8 +24,8 @@ export interface PlayOptions {
   readonly mayGiveUp?: boolean;
   /** For the check pass: fill and verify every byte that `usable_size` promises, not just a large block's ends. */
   readonly thorough?: boolean;
-  /** For a native runner's throughput pass over one thread. `readSlices` then reads the details. */
-  readonly slices?: SlicePlan;
+  /** For a native runner's timed pass over one thread. */
+  readonly slices?: Partial<SlicePlan>;
   readonly onPageMap?: (frame: Frame) => void;
 }
 

@@ -7,6 +7,8 @@ export interface SlicePlan {
   readonly playsPerSlice: number;
   /** So many come first, to warm the heap. */
   readonly untimedPlays: number;
+  /** For the latency pass, which needs no more: the greatest `wideNs / chainNs` of a quiet core. */
+  readonly mostCrowding?: number;
 }
 
 /** The times of the two loops in `c/core.c`. */
@@ -24,14 +26,10 @@ export interface Slice {
 }
 
 /** The request that goes before a play. It gets no reply of its own. */
-export const sliceRequest = ({ slicesPerPlay, playsPerSlice, untimedPlays }: SlicePlan): number[] => [
-  REQUEST.slices,
-  0,
-  0,
-  slicesPerPlay,
-  playsPerSlice,
-  untimedPlays,
-];
+export function sliceRequest(plan: Partial<SlicePlan>): number[] {
+  const { slicesPerPlay = 0, playsPerSlice = 0, untimedPlays = 0, mostCrowding = 0 } = plan;
+  return [REQUEST.slices, 0, 0, slicesPerPlay, playsPerSlice, untimedPlays, Math.ceil(1000 * mostCrowding)];
+}
 
 export const readCore = (frame: Frame): CoreReading => ({
   wideNs: Math.max(1, frame.number()),

@@ -59,7 +59,9 @@ export const metricsSchema = z.object({
   latencyRoundsNs: z
     .array(latencySchema)
     .optional()
-    .describe('One for each fresh process. latencyNs has their medians, and the greatest max'),
+    .describe(
+      'One for each fresh process. latencyNs has their median p50, the lower quartiles of their tails, and their greatest max',
+    ),
   latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
   latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),
   rssBytes: z.object({

@@ -10,8 +10,8 @@ export interface LatencyReadings {
   /** The mean reading of nothing, which may lie between the timer's steps. */
   readonly meanCostNs: number;
   readonly elapsedNs: number;
-  /** Whether the core was quiet, where that can be known. */
-  wasQuiet?(): boolean;
+  /** Whether the core was quiet, as far as is known. */
+  wasQuiet(): boolean;
   readonly readings: readonly { readonly call: string; readonly ns: number; readonly count: number }[];
 }
 
@@ -90,7 +90,7 @@ export class LatencyDistribution {
     return this.all.filter(({ wasQuiet }) => !hasQuiet || wasQuiet()).map(({ groups }) => groups);
   }
 
-  add({ usualCostNs, meanCostNs, elapsedNs, readings, wasQuiet = () => true }: LatencyReadings): void {
+  add({ usualCostNs, meanCostNs, elapsedNs, readings, wasQuiet }: LatencyReadings): void {
     const { stepNs } = this;
     const stepped = (ns: number): number =>
       ns < SHORTEST_STEP * stepNs ? Math.floor(stepNs / 2) : Math.round(Math.max(ns, stepNs));
@@ -104,13 +104,16 @@ export class LatencyDistribution {
     this.all.push({ groups, wasQuiet });
   }
 
-  /** Each is the median of the processes' own, so that one that was disturbed moves none. `max` is of them all. */
+  /**
+   * p50 is the median of the processes' own. Tails are their lower quartile: an allocator's slow calls are in every
+   * process, while a neighbour that empties the shared cache lengthens the tail of some. `max` is of them all.
+   */
   percentiles(call?: string): Latency {
     const each = this.percentilesByRound(call);
-    const middle = (name: keyof Latency): number =>
-      Math.round(10 * median(each.map((one) => one[name]))) / 10 || 0;
-    const max = Math.max(0, ...each.map((one) => one.max));
-    return { p50: middle('p50'), p99: middle('p99'), p999: middle('p999'), max };
+    const tail = (name: keyof Latency): number =>
+      each.map((one) => one[name]).sort((a, b) => a - b)[Math.floor((each.length - 1) / 4)] ?? 0;
+    const p50 = Math.min(tail('p99'), Math.round(10 * median(each.map((one) => one.p50))) / 10 || 0);
+    return { p50, p99: tail('p99'), p999: tail('p999'), max: Math.max(0, ...each.map(({ max }) => max)) };
   }
 
   toMetrics(): Pick<Metrics, 'latencyNs' | 'latencyRoundsNs' | 'latencyByCallNs' | 'latencyHistogram'> {

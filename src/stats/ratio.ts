@@ -28,10 +28,15 @@ function standardError(values: readonly number[]): number {
   return Math.sqrt(((variance / values.length) * (1 + carryOver)) / (1 - carryOver));
 }
 
-export const ratioAround = (logCentre: number, logMargin: number, confidence = CONFIDENCE): Ratio => ({
-  median: Math.exp(logCentre),
-  interval: { low: Math.exp(logCentre - logMargin), high: Math.exp(logCentre + logMargin), confidence },
-});
+/** An endless margin gives no interval. */
+export function ratioAround(logCentre: number, logMargin: number, confidence = CONFIDENCE): Ratio {
+  const [low, median, high] = [-logMargin, 0, logMargin].map((gap) => Math.exp(logCentre + gap)) as [
+    number,
+    number,
+    number,
+  ];
+  return Number.isFinite(logMargin) ? { median, interval: { low, high, confidence } } : { median };
+}
 
 /** The geometric mean and Student's interval. On timings with two humps it is steadier than the middle sample. */
 export function summarizeRatios(ratios: readonly number[], confidence = CONFIDENCE): Ratio | undefined {
@@ -53,14 +58,18 @@ export const inverseOf = ({ median, interval }: Ratio): Ratio => ({
 /** A figure with the 95% margin of the rounds that it is from. */
 export function withMarginOf(figure: number, rounds: readonly number[] = []): Ratio {
   const margin = marginOf(summarizeRatios(rounds) ?? { median: figure });
-  return Number.isFinite(margin)
-    ? { ...ratioAround(Math.log(figure), margin), median: figure }
-    : { median: figure };
+  return { ...ratioAround(Math.log(figure), margin), median: figure };
 }
 
 /** Half the interval's width, in logarithms: 0.03 is about ±3%. Without an interval nothing is ruled out. */
 export const marginOf = ({ interval }: Ratio): number =>
   interval ? Math.log(interval.high / interval.low) / 2 : Number.POSITIVE_INFINITY;
+
+/** The geometric mean of ratios that were measured apart, whose relative errors therefore add in quadrature. */
+export function meanOfRatios(ratios: readonly Ratio[]): Ratio {
+  const centre = mean(ratios.map(({ median }) => Math.log(median)));
+  return ratioAround(centre, Math.hypot(...ratios.map(marginOf)) / ratios.length);
+}
 
 /** Whether two ratios to one reference are further apart than their noise explains. */
 export const differ = (a: Ratio, b: Ratio): boolean =>

@@ -4,7 +4,8 @@ import { awaitAll } from '../../support/promises.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import { type CaseOutcomes, known } from '../results/subject.ts';
 import { Benchmark } from '../sampling/benchmark.ts';
-import { runLaterRounds, runRound } from '../sampling/rounds.ts';
+import { takeRound } from '../sampling/round.ts';
+import { runLaterRounds } from '../sampling/rounds.ts';
 import type { Session } from '../session.ts';
 import { WorkloadTapes } from './tapes.ts';
 
@@ -36,7 +37,12 @@ export async function beginWorkloads(
       await Promise.race([untimed.at(-1), sleep(HEAD_START_MS)]);
     }
     await awaitAll(untimed);
-    for (const benchmark of benchmarks) await runRound(benchmark, 0, session);
+    for (const benchmark of benchmarks)
+      await takeRound(
+        benchmark,
+        benchmark.measurements.filter(({ canGoOn }) => canGoOn),
+        session,
+      );
     return benchmarks;
   } catch (error) {
     await Promise.allSettled(untimed);
@@ -51,7 +57,7 @@ export async function finishWorkloads(
   session: Session,
 ): Promise<CaseOutcomes[]> {
   try {
-    await runLaterRounds(benchmarks, session);
+    await runLaterRounds(benchmarks, session, session.profile.time.leastForRoundsMs);
     return benchmarks.map((benchmark) => known(benchmark.outcomes(), benchmark.facts()));
   } finally {
     for (const benchmark of benchmarks) benchmark.close();

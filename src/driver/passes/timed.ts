@@ -98,6 +98,7 @@ export async function timeInWholePlays(
 
 /** Reads the reply of a latency pass. */
 export function latenciesOf({ details, elapsedNs }: Played): LatencyReadings {
+  const wasQuiet = details.flag();
   const nsPerTick = details.number() / 1e6;
   const [usualCostNs, meanCostNs] = [details.number() * nsPerTick, (details.number() / 1000) * nsPerTick];
   const readings = [];
@@ -107,7 +108,7 @@ export function latenciesOf({ details, elapsedNs }: Played): LatencyReadings {
       ns: details.number() * nsPerTick,
       count: details.number(),
     });
-  return { usualCostNs, meanCostNs, elapsedNs, readings };
+  return { usualCostNs, meanCostNs, elapsedNs, readings, wasQuiet: () => wasQuiet };
 }
 
 /** For an allocator too slow to finish: as much of the tape as fits the budget, from a cold heap, for each question. */

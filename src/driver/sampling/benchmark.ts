@@ -20,6 +20,8 @@ const FLOOR_PACE = { windowMs: 1, playMs: 1, isFirst: true };
 export class Benchmark {
   readonly tapes: WorkloadTapes;
   measurements: readonly Measurement[];
+  /** How many have been begun. */
+  rounds = 0;
   private readonly session: Session;
   /** The do-nothing allocator's speed. */
   private floorOpsPerSec: number | undefined;

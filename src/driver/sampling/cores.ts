@@ -18,8 +18,8 @@ export class Cores {
   private place = Math.floor(Math.random() * this.cpus.length);
   private readonly spentMs = { kept: 0, wasted: 0 };
 
-  /** Pins the runner, and gives a way to look at its core. */
-  async settle(runner: Runner): Promise<() => Promise<CoreReading[]>> {
+  /** Pins the runner to it. */
+  async settle(runner: Runner): Promise<void> {
     const look = async (): Promise<CoreReading[]> => {
       const readings = await runner.pin(this.cpus[this.place] ?? ANY_CPU);
       this.states.see(readings);
@@ -31,7 +31,6 @@ export class Cores {
       if (tries >= this.cpus.length) await sleep(LOOK_AGAIN_MS);
       this.spentMs.wasted += performance.now() - startMs;
     }
-    return look;
   }
 
   /** Whether to keep a timing that cost so much, or take it again. Only the core's state decides, never the figure. */

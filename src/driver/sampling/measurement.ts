@@ -35,8 +35,10 @@ export class Measurement {
   readonly warmPlaysMs: number[] = [];
   memory: MemoryMetrics | undefined;
   latencies: LatencyDistribution;
-  /** Wall time that the rounds have cost, less waiting for turns. */
+  /** Wall time that the rounds have cost, less waiting for a quiet core. */
   roundsMs = 0;
+  /** What its latest timing of speed cost. */
+  lastRoundMs = 1;
   private untimedMs = 0;
   readonly tapes: WorkloadTapes;
   private readonly session: Session;
@@ -176,7 +178,10 @@ export class Measurement {
 
   private keep({ timing, latencies, playMs, warmPlayMs, costMs }: Taken): void {
     this.roundsMs += costMs;
-    if (timing) this.timings.push(timing);
+    if (timing) {
+      this.timings.push(timing);
+      this.lastRoundMs = costMs - (latencies?.elapsedNs ?? 0) / 1e6;
+    }
     if (latencies) this.latencies.add(latencies);
     if (warmPlayMs) this.warmPlaysMs.push(warmPlayMs);
     // A plan that changed from round to round would add noise of its own.

@@ -32,8 +32,16 @@ export class CoreStates {
   }
 
   /** By what is known now: a run that began on a shared core learns better later. */
-  readonly isQuiet = (reading: CoreReading): boolean =>
-    crowdingOf(reading) <= QUIET_WITHIN * this.crowding.at(BEST_SHARE);
+  get mostCrowding(): number {
+    return QUIET_WITHIN * this.crowding.at(BEST_SHARE);
+  }
+
+  /** Whether what passed for quiet then does so now. */
+  stillHolds(mostCrowding: number): boolean {
+    return mostCrowding <= QUIET_WITHIN * this.mostCrowding;
+  }
+
+  readonly isQuiet = (reading: CoreReading): boolean => crowdingOf(reading) <= this.mostCrowding;
 
   readonly wasQuiet = ({ before, after }: Slice): boolean => this.isQuiet(before) && this.isQuiet(after);
 

@@ -1,6 +1,5 @@
 /** One fresh process's part in a round. It runs without a break, as a program would. */
 import type { Runner } from '../../runner/runner.ts';
-import type { CoreReading } from '../../runner/slices.ts';
 import type { LatencyReadings } from '../../stats/latency.ts';
 import {
   latenciesOf,
@@ -39,12 +38,13 @@ export interface Taken {
   readonly costMs: number;
 }
 
-/** A runner that is having its turn. Only one that is pinned to a core can `look` at it. */
+/** A runner that is having its turn. */
 interface Stage {
   readonly runner: Runner;
   readonly turn: Turn;
   readonly session: Session;
-  readonly look?: () => Promise<CoreReading[]>;
+  /** It is native, plays one thread, and is pinned to a core. */
+  readonly isSliced: boolean;
 }
 
 type Found = Omit<Taken, 'costMs'>;
@@ -68,20 +68,23 @@ async function msOfPlay({ runner, turn: { budgetMs } }: Stage): Promise<number> 
 }
 
 async function timeEachCall(
-  { runner, look, session }: Stage,
+  { runner, isSliced, session }: Stage,
   { budgetMs }: Timed,
   repeats: number,
 ): Promise<LatencyReadings> {
-  const before = (await look?.()) ?? [];
-  const readings = latenciesOf(await playWhole(runner, { budgetMs, repeats }, 'latency'));
-  const looks = [...before, ...((await look?.()) ?? [])];
-  return { ...readings, wasQuiet: () => looks.every(session.cores.states.isQuiet) };
+  if (!isSliced) return latenciesOf(await playWhole(runner, { budgetMs, repeats }, 'latency'));
+  const { states } = session.cores;
+  const { mostCrowding } = states;
+  const found = latenciesOf(
+    await playWhole(runner, { budgetMs, repeats, slices: { mostCrowding } }, 'latency'),
+  );
+  return { ...found, wasQuiet: () => found.wasQuiet() && states.stillHolds(mostCrowding) };
 }
 
 async function onFreshHeap(stage: Stage): Promise<Found> {
-  const { runner, turn, look } = stage;
+  const { runner, turn, isSliced } = stage;
   if (!turn.wantsSpeed) return { latencies: await timeEachCall(stage, turn, 1), playMs: turn.playMs };
-  const timing = await (look
+  const timing = await (isSliced
     ? timeInSlices(runner, turn, planOnePlay(turn.playMs, 0))
     : timeInWholePlays(runner, turn, { repeats: 1, windowMs: 0 }));
   return {
@@ -127,9 +130,9 @@ async function warmInWholePlays(stage: Stage, windowMs: number): Promise<Found> 
 }
 
 async function onWarmHeap(stage: Stage): Promise<Found> {
-  const { turn, look, session } = stage;
+  const { turn, isSliced, session } = stage;
   const windowMs = turn.windowMs ?? session.windows.msFor(turn.plugin);
-  const found = await (look ? warmInSlices : warmInWholePlays)(stage, windowMs);
+  const found = await (isSliced ? warmInSlices : warmInWholePlays)(stage, windowMs);
   if (!turn.wantsLatency) return found;
   const enough = Math.ceil(LATENCY_CALLS / Math.max(turn.tapeFile.tape.calls, 1));
   const repeats = Math.min(enough, playsIn(windowMs, found.playMs));
@@ -141,9 +144,9 @@ function takeOnce(turn: Turn, session: Session): Promise<Taken> {
   return session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
     const readyMs = performance.now() - startMs;
     const isSliced = turn.plugin.kind.isNative && turn.tapeFile.tape.streams.length === 1;
-    const look = isSliced ? await session.cores.settle(runner) : undefined;
+    if (isSliced) await session.cores.settle(runner);
     const beganMs = performance.now();
-    const found = await (turn.isWarm ? onWarmHeap : onFreshHeap)({ runner, turn, session, look });
+    const found = await (turn.isWarm ? onWarmHeap : onFreshHeap)({ runner, turn, session, isSliced });
     return { ...found, costMs: readyMs + performance.now() - beganMs };
   });
 }
@@ -157,7 +160,7 @@ export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
     cores.states.see(slices?.map(({ after }) => after) ?? []);
     const wasQuiet = slices
       ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
-      : (taken.latencies?.wasQuiet?.() ?? true);
+      : (taken.latencies?.wasQuiet() ?? true);
     if (!cores.keeps(wasQuiet, taken.costMs)) continue;
     if (slices) cores.states.count(slices);
     return taken;

@@ -13,6 +13,7 @@ const SCREEN = 8;
 /** Seven pairs that agree. A gain fails no build, so it needs less than a regression. */
 const GAIN = 50;
 export const MOST_PAIRS = 80;
+const POOLING = { everyPairs: 8, most: 6 };
 
 /**
  * One figure of one case, judged pair by pair. Pairs first clear it or make it a suspect; a suspect is a regression
@@ -38,6 +39,11 @@ export class FigureTest {
 
   get isOpen(): boolean {
     return !this.verdict && this.pairs.length < MOST_PAIRS;
+  }
+
+  /** A figure that single processes have left open is too noisy for them, so its later pairs are each a mean of several. */
+  get processesInPair(): number {
+    return Math.min(POOLING.most, 1 + Math.floor(this.pairs.length / POOLING.everyPairs));
   }
 
   get isRegression(): boolean {

@@ -6,6 +6,8 @@ import type { FigureTest } from './figure-test.ts';
 export interface Doubt {
   open(): readonly FigureTest[];
   sample(): Promise<void>;
+  /** How many times the usual allowance for noise it is worth. */
+  readonly patience?: number;
 }
 
 /** Each counts from the end of the opening pairs, but for the last. */
@@ -29,6 +31,13 @@ export function allowanceFor(workloads: number, stretch: number, chosenMs?: numb
     afterRegressionMs: chosenMs ?? stretch * LEAST.afterRegressionMs,
   };
 }
+
+/** The threshold that the allowance for noise is made for, and how far a finer one may stretch it. */
+const FINER = { usualPercent: 5, mostTimes: 8 };
+
+/** Half the threshold takes four times the pairs. */
+export const patienceFor = (thresholdPercent: number): number =>
+  Math.min(FINER.mostTimes, Math.max(1, (FINER.usualPercent / thresholdPercent) ** 2));
 
 export interface Monitor {
   isFailing(): boolean;
@@ -61,7 +70,7 @@ export async function resolveDoubts(
       if (isGivenUp) return [];
       onSample?.(elapsedMs / changeMs);
       const due = open.filter((doubt) =>
-        doubt.open().some(({ seemsChanged }) => seemsChanged || elapsedMs < doubtMs),
+        doubt.open().some(({ seemsChanged }) => seemsChanged || elapsedMs < doubtMs * (doubt.patience ?? 1)),
       );
       const suspects = due.filter((doubt) => suspicionOf(doubt) > 1);
       const inOrder = suspects.length

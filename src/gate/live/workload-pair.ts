@@ -4,13 +4,14 @@ import type { Measurement } from '../../driver/sampling/measurement.ts';
 import type { Session } from '../../driver/session.ts';
 import type { Thresholds } from '../../schema/gate.ts';
 import type { CaseEntry } from '../../schema/report.ts';
+import { geometricMean } from '../../stats/summary.ts';
 import { awaitAll } from '../../support/promises.ts';
 import { type FigureKind, figuresFor, type Readings } from '../figures.ts';
 import { type Pair, pairFrom, pairOf, SIDES } from '../pair.ts';
 import { type CaseChange, confirmOutcomes, type StatusRules } from '../status.ts';
 import { FigureTest } from './figure-test.ts';
 import type { JudgedCase } from './gate.ts';
-import type { Doubt } from './schedule.ts';
+import { type Doubt, patienceFor } from './schedule.ts';
 
 /** What the workloads of one gate share. */
 export interface GateRules extends StatusRules {
@@ -29,9 +30,15 @@ const outcomesOf = (pair: Pair<Measurement>): Pair<Outcome> => pairOf((side) => 
 const inRandomOrder = ({ base, head }: Pair<Measurement>): Measurement[] =>
   Math.random() < 0.5 ? [base, head] : [head, base];
 
-/** Of its speeds, the latest. */
-const readingsOf = (measurement: Measurement): Readings => ({
-  opsPerSec: measurement.speeds().at(-1)?.opsPerSec,
+/** Its speed is that of its latest `processes`. */
+const readingsOf = (measurement: Measurement, processes: number): Readings => ({
+  opsPerSec:
+    geometricMean(
+      measurement
+        .speeds()
+        .slice(-processes)
+        .map(({ opsPerSec }) => opsPerSec),
+    ) || undefined,
   latencyNs: measurement.latencies.percentiles(),
   rssBytes: measurement.memory?.rssBytes,
   utilization: measurement.memory?.utilization,
@@ -150,7 +157,10 @@ export class WorkloadPair implements JudgedCase {
     ).map((figure) => new FigureTest(figure, rules.thresholds, rules.figureCount));
     for (const kind of ['throughput', 'latency', 'memory'] as const) {
       if (kind !== 'throughput') this.record(kind, sides);
-      this.doubts.push({ open: () => this.openOf(kind), sample: () => this.sample(kind) });
+      // With threads, no affordable number of pairs would meet a fine threshold.
+      const isSteady = kind === 'throughput' && head.file.tape.streams.length === 1;
+      const patience = isSteady ? patienceFor(rules.thresholds.throughputPercent) : 1;
+      this.doubts.push({ open: () => this.openOf(kind), sample: () => this.sample(kind), patience });
     }
     for (let pair = 0; pair < OPENING_PAIRS && this.openOf('throughput').length > 0; pair++)
       await this.sample('throughput');
@@ -160,8 +170,8 @@ export class WorkloadPair implements JudgedCase {
     return this.tests.filter(({ figure, isOpen }) => figure.kind === kind && isOpen);
   }
 
-  private record(kind: FigureKind, pair: Pair<Measurement>): void {
-    const readings = pairOf((side) => readingsOf(pair[side]));
+  private record(kind: FigureKind, pair: Pair<Measurement>, processes = 1): void {
+    const readings = pairOf((side) => readingsOf(pair[side], processes));
     for (const test of this.openOf(kind)) {
       const { base, head } = pairOf((side) => test.figure.read(readings[side]));
       if (base !== undefined && head !== undefined) test.add({ base, head });
@@ -174,12 +184,15 @@ export class WorkloadPair implements JudgedCase {
       await this.measure(pair, kind);
       return pair;
     };
-    const pair = await take();
-    if (!bothPass(outcomesOf(pair)))
-      return this.confirmLateStatus(outcomesOf(pair), () => take().then(outcomesOf));
-    if (kind !== 'throughput') return this.record(kind, pair);
-    for (const side of SIDES) this.sides[side].timings.push(...pair[side].timings);
-    this.record(kind, this.sides);
+    const processes = kind === 'throughput' ? (this.openOf(kind)[0]?.processesInPair ?? 1) : 1;
+    for (let taken = 0; taken < processes; taken++) {
+      const pair = await take();
+      if (!bothPass(outcomesOf(pair)))
+        return this.confirmLateStatus(outcomesOf(pair), () => take().then(outcomesOf));
+      if (kind !== 'throughput') return this.record(kind, pair);
+      for (const side of SIDES) this.sides[side].timings.push(...pair[side].timings);
+    }
+    this.record(kind, this.sides, processes);
   }
 
   /** A rare fault may first show after many pairs. */

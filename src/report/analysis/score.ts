@@ -1,7 +1,14 @@
 /** One allocator's mean over the workloads of one measure. */
 import type { Metrics, Ratio } from '../../schema/metrics.ts';
 import type { Report } from '../../schema/report.ts';
-import { type Closeness, closenessOf, marginOf, ratioAround, withMarginOf } from '../../stats/ratio.ts';
+import {
+  type Closeness,
+  closenessOf,
+  marginOf,
+  meanOfRatios,
+  ratioAround,
+  withMarginOf,
+} from '../../stats/ratio.ts';
 import { geometricMean } from '../../stats/summary.ts';
 import { KiB } from '../../support/units.ts';
 import { type CaseResults, rankedMetrics, resultFor } from '../analysis.ts';
@@ -26,7 +33,7 @@ function p99Of({ latencyNs, latencyRoundsNs = [] }: Metrics, stepNs: number): Ra
   const rounds = latencyRoundsNs.map(({ p99 }) => Math.max(p99, stepNs));
   const p99 = withMarginOf(Math.max(latencyNs.p99, stepNs), rounds);
   const margin = Math.max(marginOf(p99), Math.log1p(stepNs / 2 / p99.median));
-  return p99.interval ? ratioAround(Math.log(p99.median), margin) : p99;
+  return ratioAround(Math.log(p99.median), margin);
 }
 
 function figureOf(
@@ -49,9 +56,7 @@ function figureOf(
       ? p99Of(metrics, report.environment.timer.resolutionNs)
       : { median: Math.max(metrics.rssBytes.peak, PAGE_BYTES) };
   const [top, bottom] = [read(own), base ? read(base) : ratioAround(0, 0)];
-  const margin = Math.hypot(marginOf(top), marginOf(bottom));
-  const median = top.median / bottom.median;
-  return Number.isFinite(margin) ? ratioAround(Math.log(median), margin) : { median };
+  return ratioAround(Math.log(top.median / bottom.median), Math.hypot(marginOf(top), marginOf(bottom)));
 }
 
 export function scoreOf(
@@ -74,10 +79,8 @@ export function scoreOf(
     const ofWhole = whole.length ? geometricMean(whole) : median;
     return { median: (isSpeed(measure) ? Math.min : Math.max)(ofWhole, median), complete: false, values };
   }
-  // Workloads are timed in separate processes, so their relative errors add in quadrature.
-  const margin = Math.hypot(...samples.map(({ figure }) => marginOf(figure))) / samples.length;
-  if (!Number.isFinite(margin)) return { median, complete: !isSpeed(measure), values };
-  return { ...ratioAround(Math.log(median), margin), complete: true, values };
+  const score = meanOfRatios(samples.map(({ figure }) => figure));
+  return { ...score, complete: score.interval !== undefined || !isSpeed(measure), values };
 }
 
 /** Only measurement error makes a tie. That workloads disagree does not. */

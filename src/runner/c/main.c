@@ -27,6 +27,7 @@ static void serve_play(void) {
     channel_read(&request, sizeof request);
     if (!tape.players) tape_open();
     (slice_plan.slices_per_play ? throughput_pass_in_slices : passes[request.pass])(&request);
+    slice_plan = (slice_plan_t){0};
 }
 
 /* Keeps this thread on one core, the one asked for or else the one that it is on, and tells of its state. A

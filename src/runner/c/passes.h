@@ -14,10 +14,11 @@ typedef struct {
     uint64_t fill_usable;           /* treat all of usable_size as the block */
 } play_request_t;
 
-/* How the next throughput play is cut. All is 0 if it is not. */
+/* How the next timed play of a one-thread tape is cut. All is 0 if it is not. */
 typedef struct {
     uint64_t slices_per_play, plays_per_slice; /* one of the two is 1 */
     uint64_t untimed_plays;                    /* so many come first, to warm the heap */
+    uint64_t most_crowding; /* for latency: a quiet core's wide_ns, in thousandths of its chain_ns */
 } slice_plan_t;
 
 extern slice_plan_t slice_plan;

@@ -92,5 +92,4 @@ void throughput_pass_in_slices(const play_request_t *request) {
         put_core_state(reading->core);
     }
     frame_end();
-    slice_plan = (slice_plan_t){0};
 }

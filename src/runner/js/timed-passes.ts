@@ -62,13 +62,13 @@ export class LatencyPass extends ThroughputPass {
     this.record(EMPTY, readTimer());
   }
 
-  /** The reply: the timer's rate and cost, then a kind, ticks and a count for each reading. */
+  /** The reply: that no slice was seen to be crowded, the timer's rate and cost, then a kind, ticks and a count for each reading. */
   play(repeats: number, cleaner: Visitor): Field[] {
     const { counts, long } = this;
     counts.fill(0);
     long.length = 0;
     const reply: Field[] = this.player.playRepeatedly(this, repeats, cleaner);
-    reply.push(Math.round(addon.nsPerTick() * 1e6), ...this.timerCost());
+    reply.push(1, Math.round(addon.nsPerTick() * 1e6), ...this.timerCost());
     counts.subarray(0, EMPTY * TABLE_TICKS).forEach((count, index) => {
       if (count) reply.push(Math.floor(index / TABLE_TICKS), index % TABLE_TICKS, count);
     });

@@ -1,0 +1,37 @@
+import { Random } from '../../support/random.ts';
+import type { Session } from '../session.ts';
+import type { Benchmark } from './benchmark.ts';
+import { effortOf } from './effort.ts';
+import type { Measurement } from './measurement.ts';
+
+const FEWEST_LATENCY_ROUNDS = 2;
+
+function wantsLatency({ latencies, timings, tapes }: Measurement, { profile }: Session): boolean {
+  const { rounds, allowanceMs } = profile.latency;
+  const hasTime = latencies.elapsedMs < allowanceMs * effortOf(tapes.workload);
+  return timings.length === 0 || latencies.quietRounds < (hasTime ? rounds : FEWEST_LATENCY_ROUNDS);
+}
+
+/**
+ * Times a fresh process of each of `due`, and of their reference, one straight after another and in shuffled order.
+ * Timing two at once, on two cores, would double the spread of both.
+ */
+export async function takeRound(
+  benchmark: Benchmark,
+  due: readonly Measurement[],
+  session: Session,
+): Promise<void> {
+  const { reference, tapes } = benchmark;
+  const index = benchmark.rounds++;
+  if (due.every(({ allocator }) => allocator.plugin.isBeside)) return;
+  const joins = reference?.canGoOn && reference.timings.length === index && !due.includes(reference);
+  // A long turn between two short ones would set them apart in time.
+  const isCostly = ({ expectedPlayMs }: Measurement): number =>
+    Number(expectedPlayMs > session.profile.costlyMs);
+  const order = new Random(session.seed, `round ${index} of ${tapes.workload.id}`)
+    .shuffled(joins ? [...due, reference] : due)
+    .sort((a, b) => isCostly(a) - isCostly(b));
+  for (const measurement of order)
+    await measurement.time({ wantsLatency: wantsLatency(measurement, session) });
+  if (index === 0) await benchmark.timeFloor();
+}
