@@ -177,8 +177,7 @@ export class Confirmation {
     return (
       axes.some(
         (axis) => gainOn(ratios[axis]) >= LEAST_CHANGE && known(ratios[axis], gainOn(ratios[axis]) / 1.5),
-      ) &&
-      guards.every(({ ratios: own, most }) => known(own, most / geometricMean(own) - 1))
+      ) && guards.every(({ ratios: own, most }) => known(own, most / geometricMean(own) - 1))
     );
   }
 
