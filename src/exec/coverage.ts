@@ -171,7 +171,8 @@ export function judgeCoverage(
       .map((one) => one.calls),
   );
   const few = calls < FEW_CALLS ? `the program made only ${plural(calls, 'allocation')}` : undefined;
-  const bypasses = Boolean(few) && peakRssBytes - sum(reached.map(({ bytes }) => bytes)) > UNEXPLAINED_BYTES;
+  const askedBytes = sum(reached.map(({ bytes }) => bytes));
+  const bypasses = Boolean(few) && peakRssBytes - askedBytes > UNEXPLAINED_BYTES;
   const builtIn = bypasses ? builtInOf(worker.program) : undefined;
   const linked = distinct(reached.map(({ supplier }) => basename(supplier))).filter(
     (name) => !LIBC.test(name),
@@ -185,7 +186,10 @@ export function judgeCoverage(
     doubt: bypasses
       ? `${few} but held ${formatBytes(peakRssBytes)}, so it seems to manage its own memory`
       : missed && `part of the command ignores the preload: ${missed}`,
-    notes: few && !bypasses ? [`${few}, so these figures show little but the allocator's start-up`] : [],
+    notes:
+      few && !bypasses && askedBytes < UNEXPLAINED_BYTES
+        ? [`${few}, so these figures show little but the allocator's start-up`]
+        : [],
     systemNote: linked.length
       ? `not glibc's malloc here: the program brings ${linked.join(' and ')}`
       : builtInNote(builtIn),

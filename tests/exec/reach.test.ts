@@ -26,6 +26,14 @@ test("memory is also given for all of a program's processes together", async () 
   expect(program.peakTotalBytes.median / program.peakRssBytes.median).toBeCloseTo(1, 1);
 });
 
+test('a few allocations are no trifle if they are large', async () => {
+  const notesOn = async (bytes) =>
+    (await execOnce(['jemalloc'], ['dd', 'if=/dev/zero', 'of=/dev/null', `bs=${bytes}`, 'count=1'])).jemalloc
+      .notes;
+  expect((await notesOn('1K')).join()).toContain("allocator's start-up");
+  expect(await notesOn('64M')).toBeUndefined();
+});
+
 describe.runIf(process.getuid() === 0)('as another user', () => {
   function copyOf(file, mode) {
     const folder = mkdtempSync(join(tmpdir(), 'heapbench-test-'));

@@ -4,6 +4,7 @@ import { assignmentsOf } from '../../plugins/choice.ts';
 import type { Ratio } from '../../schema/metrics.ts';
 import type { Caveat, Recommendation, Tried } from '../../schema/recommendation.ts';
 import type { Report } from '../../schema/report.ts';
+import { closenessOf, ratioAround } from '../../stats/ratio.ts';
 import { shellCommand, shellQuote } from '../../support/text.ts';
 import { formatPercent, formatRatio, plural } from '../../support/units.ts';
 import { type Cost, hasSeveralProcesses } from '../analysis/program.ts';
@@ -56,10 +57,13 @@ export function adviceOf({ change, confirmed, candidate, outcome, unsettled }: R
 }
 
 /** A cut to a three-hundredth would read as -100%. */
-const changeBy = (ratio: number): string => (ratio < 0.1 ? formatRatio(ratio) : formatPercent(ratio - 1));
+const changeBy = (ratio: number, like = ratio): string =>
+  like < 0.1 ? formatRatio(ratio) : formatPercent(ratio - 1);
 
-const rangeOf = ({ interval }: Ratio): string | undefined =>
-  interval && `${changeBy(interval.low)} to ${changeBy(interval.high)}`;
+const rangeOf = ({ median, interval }: Ratio): string | undefined =>
+  interval && `${changeBy(interval.low, median)} to ${changeBy(interval.high, median)}`;
+
+const UNCLEAR = { apart: undefined, tied: 'no clear change', 'not-known': 'not known' } as const;
 
 function changesOf(
   { ratios, candidates: [baseline], confirmed }: Recommendation,
@@ -72,12 +76,10 @@ function changesOf(
     if (!ratio || cost === otherPeak || (cost === 'wallMs' && ratios.rate)) return [];
     const { name, format } = COST_NAMES[cost];
     const from = confirmed ? before?.[cost]?.median : undefined;
-    const isUnclear = ratio.interval && ratio.interval.low <= 1 && ratio.interval.high >= 1;
+    const unclear = confirmed ? UNCLEAR[closenessOf(ratio, ratioAround(0, 0))] : undefined;
     const comments = present(
       confirmed ? rangeOf(ratio) : 'from the search',
-      confirmed && isUnclear
-        ? 'no clear change'
-        : from && `from ${format(from)} to ${format(from * ratio.median)}`,
+      unclear ?? (from && `from ${format(from)} to ${format(from * ratio.median)}`),
     );
     return { label: name, value: changeBy(ratio.median), comments };
   });
