@@ -58,12 +58,14 @@ export class Confirmation {
     return choose(this.finalists, this.criteria.goal, this.criteria.leastGain);
   }
 
-  /** Those without fresh runs that need some: they looked better than the pick, or there is no answer yet. */
+  /** Those without fresh runs that need some: they looked better than the answer, or there is none yet. */
   get waiting(): Entry[] {
     const { pick, finalists, race } = this;
     const rest = race.ranked.filter((entry) => !finalists.some((one) => one.entry === entry));
-    // Once one of the search's best has turned out to gain nothing, those behind it were only less lucky.
-    if (!pick) return finalists.every((one) => this.verdictOn(one).kind === 'harmful') ? rest : [];
+    if (!pick) {
+      const hasNoBound = finalists.every((one) => this.verdictOn(one).kind === 'harmful');
+      return hasNoBound ? rest : rest.filter((entry) => race.objectiveOf(entry) < -MOST_MISSED_GAIN);
+    }
     // The search's figures flatter, so the pick's own from the search must be beaten as well.
     const best = Math.min(this.objectiveOf(pick), race.objectiveOf(pick.entry));
     return rest.filter((entry) => race.objectiveOf(entry) < best - toleranceAt(best));
@@ -122,14 +124,10 @@ export class Confirmation {
     const open = this.running.filter((entry) => !this.isSettled(entry)).length;
     const rounds = open === 0 ? FEWEST_ROUNDS : wanted;
     if (open >= places || this.entered.length >= MOST.inAll || this.runsLeft < (open + 2) * rounds) return;
-    const { pick, finalists, race } = this;
-    const verdicts = finalists.map((one) => this.verdictOn(one).kind);
     // Until one has dropped out, there is no telling whether another is needed.
-    if (open > 0 && !verdicts.includes('harmful')) return;
-    const hopeful = race.ranked.filter((entry) => race.objectiveOf(entry) < -MOST_MISSED_GAIN);
-    const queue = pick || open === 0 ? this.waiting : [];
-    const spare = pick || verdicts.includes('level') ? [] : hopeful;
-    this.entered.push(...[...queue, ...spare].filter((entry) => !this.entered.includes(entry)).slice(0, 1));
+    const hasDropped = this.finalists.some((one) => this.verdictOn(one).kind === 'harmful');
+    if (open > 0 && !hasDropped) return;
+    this.entered.push(...this.waiting.filter((entry) => !this.entered.includes(entry)).slice(0, 1));
   }
 
   private judged(entry: Entry): Judged {

@@ -1,13 +1,16 @@
 /** What the search's few and noisy runs say of each option so far. */
 import type { Candidate } from '../exec/candidate.ts';
-import type { Rounds } from '../exec/rounds.ts';
+import type { Rounds, RunFigure } from '../exec/rounds.ts';
 import type { Measure } from '../exec/speed.ts';
 import { mean, sum } from '../stats/ratio.ts';
 import { type Axis, axesOf, type Costs, type Criteria, objectiveOf } from './objective.ts';
 import type { Entry } from './options.ts';
 
-/** Presets of one allocator take much the same time, so theirs together count as this many more runs of each. */
+/** Presets of one allocator take much the same time but for their page faults, so theirs together count as this many more runs of each. */
 const POOLED_RUNS = 1;
+/** About what a page fault costs, with the zeroing of its page. It only guides the search. */
+const FAULT_MS = 0.0015;
+const LEAST_LEFT = 0.3;
 /** How one run scatters, in logarithms, until repeats show otherwise. It counts as two of those. */
 const USUAL_SCATTER: Costs = { time: 0.06, memory: 0.015 };
 const USUAL_WEIGHT = 2;
@@ -107,11 +110,19 @@ export class Estimates {
     );
     const [own, runs] = [timeOf(entry), this.rounds.valuesOf(entry.candidate, 'wallMs').length];
     // The middle one, as a preset may be a disaster.
-    const usual = kin.map(timeOf).sort((a, b) => a - b)[(kin.length - 1) >> 1] ?? own;
+    const rest = kin.map((other) => timeOf(other) - this.faultShareOf(other)).sort((a, b) => a - b);
+    const usual = (rest[(kin.length - 1) >> 1] ?? own) + this.faultShareOf(entry);
     // Noise explains only so much of a gap.
     const reach = 2 * this.scatter.time;
     const pull = Math.max(-reach, Math.min(reach, usual - own));
     return Math.exp(own + (pull * POOLED_RUNS) / (runs + POOLED_RUNS));
+  }
+
+  /** What its page faults add to the baseline's time, in logarithms. Unlike time, they hardly vary from run to run. */
+  private faultShareOf({ candidate }: Entry): number {
+    const meanOf = (one: Candidate, figure: RunFigure): number => mean(this.rounds.valuesOf(one, figure));
+    const more = meanOf(candidate, 'pageFaults') - meanOf(this.baseline, 'pageFaults');
+    return Math.log(Math.max(LEAST_LEFT, 1 + (more * FAULT_MS) / meanOf(this.baseline, 'cpuMs'))) || 0;
   }
 
   private scatterOn(axis: Axis): number {

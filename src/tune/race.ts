@@ -5,6 +5,7 @@ import { Rounds } from '../exec/rounds.ts';
 import { buildTrim, TRIM } from '../plugins/settings/trim.ts';
 import { sampleUntilSettled } from '../stats/sampler.ts';
 import { Random } from '../support/random.ts';
+import { MOST_MISSED_GAIN } from './choose.ts';
 import type { Clock } from './clock.ts';
 import { likeliestCombination } from './combine.ts';
 import { Estimates } from './estimates.ts';
@@ -15,7 +16,7 @@ import { complexityOf, type Entry, type Option, pluginFor } from './options.ts';
 const RUNS_PER_BASELINE = 7;
 /** Memory repeats well, and time does not. */
 const MOST_RUNS = { memory: 2, time: 8 };
-/** Repeats stop once they have had both of these, which places the best few well enough for the confirming runs. */
+/** Behind a clear leader, repeats stop once they have had both of these, which places the best few well enough for the confirming runs. */
 const ENOUGH_REPEATS = { runs: 30, shareOfBudget: 0.1 };
 const MOST_COMBINATIONS = 8;
 const REPEATS_PER_COMBINATION = 4;
@@ -160,9 +161,12 @@ export class Race {
     const entry = this.entries.get(option);
     if (!entry || this.runsOf(option) === 0) return false;
     const { runs, ms } = this.repeats;
-    if (runs >= ENOUGH_REPEATS.runs && ms >= ENOUGH_REPEATS.shareOfBudget * this.clock.budgetMs) return true;
     const [first = entry] = this.ranked;
-    return this.estimates.hopeIn(entry) > Math.min(this.estimates.fearFor(first), -LEAST_CHANGE);
+    const toBeat = Math.min(this.estimates.fearFor(first), -LEAST_CHANGE);
+    const hasHadEnough =
+      runs >= ENOUGH_REPEATS.runs && ms >= ENOUGH_REPEATS.shareOfBudget * this.clock.budgetMs;
+    // Without a clear leader the answer may be to keep what you have, which one unlucky run must not decide.
+    return (hasHadEnough && toBeat < -MOST_MISSED_GAIN) || this.estimates.hopeIn(entry) > toBeat;
   }
 
   private combine(firstRunsEndMs: number): void {
