@@ -40,7 +40,8 @@ function ratioInRound(
     await runner.pin(core);
     const bare = spawn('taskset', ['-c', String(core), bareLoop], { env });
     const lines = createInterface(bare.stdout);
-    const plan = planWindow(tapeFile.tape.calls * CALL_MS, session.profile.windowMs);
+    const { calls } = tapeFile.tape;
+    const plan = planWindow(calls, calls * CALL_MS, session.profile.window);
     const ratios: number[] = [];
     try {
       for (let turn = 0; turn < TURNS; turn++) {

@@ -1,4 +1,5 @@
 import type { ProfileName } from '../cases/case.ts';
+import type { Window } from './sampling/plan.ts';
 
 export interface Profile {
   readonly name: ProfileName;
@@ -9,8 +10,7 @@ export interface Profile {
   readonly mostRounds: number;
   /** So many of the rounds also time each call, or as many as begin within the allowance. */
   readonly latency: { readonly rounds: number; readonly allowanceMs: number };
-  /** How long one process is timed for. */
-  readonly windowMs: number;
+  readonly window: Window;
   /** An allocator whose plays are longer than this has its turn after the others. */
   readonly costlyMs: number;
   /** An allocator whose rounds of one workload have taken this long gets no more than the fewest. */
@@ -30,7 +30,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     margin: 0.035,
     mostRounds: 40,
     latency: { rounds: 5, allowanceMs: 40 },
-    windowMs: 3,
+    window: { calls: 200_000, ms: 5 },
     costlyMs: 20,
     roundsAllowanceMs: 800,
     time: { perResultMs: 300, leastForRoundsMs: 3000 },
@@ -43,7 +43,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     margin: 0.01,
     mostRounds: 60,
     latency: { rounds: 9, allowanceMs: 600 },
-    windowMs: 30,
+    window: { calls: 1_600_000, ms: 30 },
     costlyMs: 100,
     roundsAllowanceMs: 4000,
     time: { perResultMs: 2400, leastForRoundsMs: 20_000 },

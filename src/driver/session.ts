@@ -51,7 +51,7 @@ export class Session {
   constructor(settings: Settings = {}) {
     this.settings = settings;
     this.profile = PROFILES[settings.profile ?? 'quick'];
-    this.windows = new Windows(this.profile.windowMs);
+    this.windows = new Windows(this.profile.window);
     this.seed = settings.seed ?? DEFAULT_SEED;
     this.signal = settings.signal;
     if (this.signal) setMaxListeners(0, this.signal);

@@ -24,7 +24,7 @@ export interface PlayOptions {
   readonly mayGiveUp?: boolean;
   /** For the check pass: fill and verify every byte that `usable_size` promises, not just a large block's ends. */
   readonly thorough?: boolean;
-  /** For a native runner's timed pass over one thread. */
+  /** For a native runner's timed pass. */
   readonly slices?: Partial<SlicePlan>;
   readonly onPageMap?: (frame: Frame) => void;
 }

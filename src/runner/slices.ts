@@ -9,6 +9,8 @@ export interface SlicePlan {
   readonly untimedPlays: number;
   /** For the latency pass, which needs no more: the greatest `wideNs / chainNs` of a quiet core. */
   readonly mostCrowding?: number;
+  /** Write to every page of each block, and not only to its first byte. This alone is for any tape. */
+  readonly usesBlocks?: boolean;
 }
 
 /** The times of the two loops in `c/core.c`. */
@@ -25,10 +27,21 @@ export interface Slice {
   readonly after: CoreReading;
 }
 
+const SMALLEST_PAGE_BYTES = 4096;
+
 /** The request that goes before a play. It gets no reply of its own. */
 export function sliceRequest(plan: Partial<SlicePlan>): number[] {
   const { slicesPerPlay = 0, playsPerSlice = 0, untimedPlays = 0, mostCrowding = 0 } = plan;
-  return [REQUEST.slices, 0, 0, slicesPerPlay, playsPerSlice, untimedPlays, Math.ceil(1000 * mostCrowding)];
+  return [
+    REQUEST.slices,
+    0,
+    0,
+    slicesPerPlay,
+    playsPerSlice,
+    untimedPlays,
+    Math.ceil(1000 * mostCrowding),
+    plan.usesBlocks ? SMALLEST_PAGE_BYTES : 0,
+  ];
 }
 
 export const readCore = (frame: Frame): CoreReading => ({

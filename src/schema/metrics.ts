@@ -60,7 +60,7 @@ export const metricsSchema = z.object({
     .array(latencySchema)
     .optional()
     .describe(
-      'One for each fresh process. latencyNs has their median p50, the lower quartiles of their tails, and their greatest max',
+      'One for each fresh process. latencyNs has their median p50, their least p99 and p999, and their greatest max',
     ),
   latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
   latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),

@@ -105,13 +105,13 @@ export class LatencyDistribution {
   }
 
   /**
-   * p50 is the median of the processes' own. Tails are their lower quartile: an allocator's slow calls are in every
+   * p50 is the median of the processes' own. Tails are the least of theirs: an allocator's slow calls are in every
    * process, while a neighbour that empties the shared cache lengthens the tail of some. `max` is of them all.
    */
   percentiles(call?: string): Latency {
     const each = this.percentilesByRound(call);
     const tail = (name: keyof Latency): number =>
-      each.map((one) => one[name]).sort((a, b) => a - b)[Math.floor((each.length - 1) / 4)] ?? 0;
+      each.length ? Math.min(...each.map((one) => one[name])) : 0;
     const p50 = Math.min(tail('p99'), Math.round(10 * median(each.map((one) => one.p50))) / 10 || 0);
     return { p50, p99: tail('p99'), p999: tail('p999'), max: Math.max(0, ...each.map(({ max }) => max)) };
   }

@@ -29,7 +29,7 @@ export const metrics = (opsPerSec, { spread = 0.01, p99 = 100, peak = 8 * MiB, .
   opsPerSecRounds: [-1, 1, 0, 0, 1, -1].map((side) => opsPerSec * (1 + side * spread)),
   latencyNs: { p50: 5, p99, p999: 1000, max: 5000 },
   rssBytes: { baseline: MiB, peak, final: peak / 2 },
-  liveBytes: { peak: 4 * MiB, final: MiB },
+  liveBytes: { peak: 16 * MiB, final: MiB },
   ...rest,
 });
 

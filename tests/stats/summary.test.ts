@@ -30,13 +30,52 @@ test("the interval holds a skewed distribution's median as often as it says", ()
   expect(held.length / intervals.length).toBeCloseTo(intervals[0].confidence, 1.7);
 });
 
-test('percentiles are within 0.1% of the exact ones, and survive storage', () => {
+function distributionOf(...rounds) {
+  const distribution = new LatencyDistribution(10);
+  for (const { readings, isQuiet = true } of rounds)
+    distribution.add({
+      usualCostNs: 0,
+      meanCostNs: 0,
+      elapsedNs: 1,
+      wasQuiet: () => isQuiet,
+      readings: readings.map(([ns, count]) => ({ call: 'malloc', ns, count })),
+    });
+  return distribution;
+}
+
+test.each([1.5, 3, 5, 7, 13])('a median of %f ns is found between steps of 10 ns', (ns) => {
+  const [below, over] = [10 * Math.floor(ns / 10), 100 * (ns % 10)];
+  const { p50 } = distributionOf({
+    readings: [
+      [below, 1000 - over],
+      [below + 10, over],
+    ],
+  }).percentiles();
+  expect(Math.abs(p50 - ns)).toBeLessThan(1);
+});
+
+test("a disturbed process moves no tail, and a shared core's counts only if there is no other", () => {
+  const round = (p999, isQuiet = true) => ({
+    readings: [
+      [20, 995],
+      [p999, 5],
+    ],
+    isQuiet,
+  });
+  expect(distributionOf(round(900), round(50), round(60)).percentiles()).toMatchObject({
+    p999: 50,
+    max: 900,
+  });
+  expect(distributionOf(round(40, false), round(50)).toMetrics().latencyRoundsNs).toHaveLength(1);
+  expect(distributionOf(round(40, false)).percentiles().p999).toBe(40);
+});
+
+test('tails are the exact ones, the median is within a step, and all survive storage', () => {
   fc.assert(
     fc.property(
       fc.array(fc.integer({ min: 10, max: 5e9 }), { minLength: 1, maxLength: 2000, size: 'max' }),
       (values) => {
-        const distribution = new LatencyDistribution(10);
-        for (const value of values) distribution.record('malloc', value, 1);
+        const distribution = distributionOf({ readings: values.map((value) => [value, 1]) });
         const { latencyNs, latencyHistogram } = distribution.toMetrics();
         const sorted = values.toSorted((a, b) => a - b);
         for (const [name, thousandths] of [
@@ -46,7 +85,7 @@ test('percentiles are within 0.1% of the exact ones, and survive storage', () =>
           ['max', 1000],
         ]) {
           const exact = sorted[Math.ceil((thousandths * sorted.length) / 1000) - 1];
-          expect(Math.abs(latencyNs[name] / exact - 1)).toBeLessThan(0.001);
+          expect(Math.abs(latencyNs[name] - exact)).toBeLessThanOrEqual(name === 'p50' ? 10 : 0);
         }
         expect(hdr.decodeFromCompressedBase64(latencyHistogram, 64).totalCount).toBe(values.length);
       },
@@ -61,10 +100,8 @@ test.each([
   [9.5, '10 ns'],
   [20.2, '20 ns'],
 ])('a reading of %d ns is shown as %s, and is never 0', (ns, shown) => {
-  const distribution = new LatencyDistribution(10);
-  distribution.record('free', ns, 5);
-  const { p50 } = distribution.percentiles();
-  expect([formatLatency(p50, 10), p50 > 0]).toEqual([shown, true]);
+  const { p50, p99 } = distributionOf({ readings: [[ns, 5]] }).percentiles();
+  expect([formatLatency(p99, 10), p50 > 0]).toEqual([shown, true]);
 });
 
 test.each([1, 2, 21, 26, 100])("a counter's step of %i ticks is found", (step) => {

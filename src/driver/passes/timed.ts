@@ -75,10 +75,14 @@ export async function timeInSlices(
 export async function timeInWholePlays(
   runner: Runner,
   { tapeFile, budgetMs }: Timed,
-  { repeats, windowMs }: { readonly repeats: number; readonly windowMs: number },
+  {
+    windowMs,
+    ...options
+  }: Pick<PlayOptions, 'slices'> & { readonly repeats: number; readonly windowMs: number },
 ): Promise<Timing> {
+  const { repeats } = options;
   const play = async (): Promise<{ overriddenDuration: number }> => {
-    const { elapsedNs } = await playWhole(runner, { budgetMs, repeats });
+    const { elapsedNs } = await playWhole(runner, { budgetMs, ...options });
     return { overriddenDuration: elapsedNs / 1e6 };
   };
   const bench = new Bench({ time: windowMs, iterations: 1, warmup: false, throws: true });

@@ -14,7 +14,7 @@ import { Measurement } from './measurement.ts';
 import { pairedRatios, quietOnes } from './ratios.ts';
 import { takeTurn } from './turn.ts';
 
-const FLOOR_PACE = { windowMs: 1, playMs: 1, isFirst: true };
+const FLOOR_PACE = { window: { calls: 200_000, ms: 1 }, playMs: 1, isFirst: true };
 
 /** One workload, with a measurement for each allocator. Close it after use. */
 export class Benchmark {

@@ -15,6 +15,7 @@ import { type MemoryMetrics, measureMemory, measureMemoryAndIdle } from '../pass
 import { measurePart, OutOfBudget, type Timing } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
+import type { Window } from './plan.ts';
 import { quietOnes } from './ratios.ts';
 import { type Speed, speedsOf } from './speeds.ts';
 import { type Taken, type Turn, takeTurn } from './turn.ts';
@@ -22,7 +23,7 @@ import { type Taken, type Turn, takeTurn } from './turn.ts';
 /** Roughly how many times longer the check pass takes. */
 const CHECK_OVER_TURN = 3;
 
-export type Wanted = Pick<Turn, 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'windowMs'>>;
+export type Wanted = Pick<Turn, 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'window'>>;
 
 type Step = (variant: Variant, usualMs: number) => Promise<void>;
 
@@ -74,8 +75,8 @@ export class Measurement {
     return this.playMs ?? checkedMs / CHECK_OVER_TURN;
   }
 
-  get windowMs(): number {
-    return this.session.windows.msFor(this.allocator.plugin);
+  get window(): Window {
+    return this.session.windows.of(this.allocator.plugin);
   }
 
   /** A measurement with no figures yet, which need not be checked again. */

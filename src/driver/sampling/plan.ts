@@ -7,12 +7,14 @@ const SLICE_MS = 0.25;
 const MOST_SLICES_IN_A_PLAY = 256;
 /** Caches and branch predictors settle within this. */
 const WARM_UP_MS = 1.5;
+/** Many allocators still grow in their second play, so two are untimed, unless each takes longer than this. */
+const LONG_PLAY_MS = 30;
 /** Playing a tiny tape costs more between the plays than in them. */
 const LEAST_PLAY_MS = 0.001;
 
 const nearestPowerOfTwo = (count: number): number => 2 ** Math.max(0, Math.round(Math.log2(count)));
 
-/** An allocator's third play may differ from its second, so counts go in steps that a rough `playMs` seldom crosses. */
+/** An allocator's plays are not all alike, so counts go in steps that a rough `playMs` seldom crosses. */
 export const playsIn = (ms: number, playMs: number): number =>
   nearestPowerOfTwo(ms / Math.max(playMs, LEAST_PLAY_MS));
 
@@ -24,12 +26,18 @@ export const planOnePlay = (playMs: number, untimedPlays: number): PlayPlan => (
   repeats: 1,
 });
 
-/** The plays on a warm heap that come closest to `windowMs`. Unless the second play is all, at least two are untimed. */
-export function planWindow(playMs: number, windowMs: number): PlayPlan {
-  const repeats = playsIn(windowMs, playMs);
-  if (repeats === 1) return planOnePlay(playMs, 1);
+/** How much of a warm heap's playing one process times: so many calls, unless they would take longer than `ms`. */
+export interface Window {
+  readonly calls: number;
+  readonly ms: number;
+}
+
+/** Counted by calls where it can be, so that an allocator makes the same plays in every run. */
+export function planWindow(calls: number, playMs: number, window: Window): PlayPlan {
+  if (playMs > Math.max(LONG_PLAY_MS, window.ms)) return planOnePlay(playMs, 1);
+  const repeats = Math.min(nearestPowerOfTwo(window.calls / Math.max(calls, 1)), playsIn(window.ms, playMs));
   return {
-    ...planOnePlay(playMs, Math.max(2, playsIn(WARM_UP_MS, playMs))),
+    ...planOnePlay(playMs, Math.max(2, Math.min(repeats / 2, playsIn(WARM_UP_MS, playMs)))),
     playsPerSlice: Math.min(repeats, playsIn(SLICE_MS, playMs)),
     repeats,
   };

@@ -1,5 +1,6 @@
 /** Sets one allocator's rounds against another's. Rounds of the same number were taken together. */
 import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
+import { median } from '../../stats/summary.ts';
 import type { Speed } from './speeds.ts';
 
 /** The quiet ones, if there are enough of them. */
@@ -13,6 +14,9 @@ export function pairedRatios(
   reference: readonly Speed[],
   ratio: (ownRate: number, referenceRate: number) => number = (a, b) => a / b,
 ): number[] {
+  // With no second round to even out the reference's luck in the first, its usual speed is the better partner.
+  if (own[0] && own.length === 1 && reference.length > 1)
+    return [ratio(own[0].opsPerSec, median(quietOnes(reference).map(({ opsPerSec }) => opsPerSec)))];
   const pairs = own.slice(0, reference.length).map((speed, round) => {
     const other = reference[round] as Speed;
     return { ratio: ratio(speed.opsPerSec, other.opsPerSec), isQuiet: speed.isQuiet && other.isQuiet };

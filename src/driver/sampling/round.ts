@@ -1,15 +1,14 @@
+import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
 import { Random } from '../../support/random.ts';
 import type { Session } from '../session.ts';
 import type { Benchmark } from './benchmark.ts';
 import { effortOf } from './effort.ts';
 import type { Measurement } from './measurement.ts';
 
-const FEWEST_LATENCY_ROUNDS = 2;
-
 function wantsLatency({ latencies, timings, tapes }: Measurement, { profile }: Session): boolean {
   const { rounds, allowanceMs } = profile.latency;
   const hasTime = latencies.elapsedMs < allowanceMs * effortOf(tapes.workload);
-  return timings.length === 0 || latencies.quietRounds < (hasTime ? rounds : FEWEST_LATENCY_ROUNDS);
+  return timings.length === 0 || latencies.quietRounds < (hasTime ? rounds : FEWEST_ROUNDS);
 }
 
 /**

@@ -10,7 +10,7 @@ import {
   timeInWholePlays,
 } from '../passes/timed.ts';
 import type { Session } from '../session.ts';
-import { planOnePlay, planWindow, playsIn } from './plan.ts';
+import { planOnePlay, planWindow, playsIn, type Window } from './plan.ts';
 import { hasEnoughQuiet } from './speeds.ts';
 
 export interface Turn extends Timed {
@@ -23,7 +23,7 @@ export interface Turn extends Timed {
   /** It is only a guess, so the second play on a warm heap will take its place. */
   readonly isFirst?: boolean;
   /** By default, the allocator's own. */
-  readonly windowMs?: number;
+  readonly window?: Window;
   /** After a fresh heap's play, also time one on the warm heap. */
   readonly wantsWarmPlay?: boolean;
 }
@@ -67,26 +67,22 @@ async function msOfPlay({ runner, turn: { budgetMs } }: Stage): Promise<number> 
   return (await playWhole(runner, { budgetMs })).elapsedNs / 1e6;
 }
 
-async function timeEachCall(
-  { runner, isSliced, session }: Stage,
-  { budgetMs }: Timed,
-  repeats: number,
-): Promise<LatencyReadings> {
-  if (!isSliced) return latenciesOf(await playWhole(runner, { budgetMs, repeats }, 'latency'));
+async function timeEachCall(stage: Stage, { budgetMs }: Timed, repeats: number): Promise<LatencyReadings> {
+  const { runner, turn, isSliced, session } = stage;
   const { states } = session.cores;
-  const { mostCrowding } = states;
-  const found = latenciesOf(
-    await playWhole(runner, { budgetMs, repeats, slices: { mostCrowding } }, 'latency'),
-  );
+  const mostCrowding = isSliced ? states.mostCrowding : 0;
+  const slices = turn.plugin.kind.isNative ? { mostCrowding, usesBlocks: !turn.isWarm } : undefined;
+  const found = latenciesOf(await playWhole(runner, { budgetMs, repeats, slices }, 'latency'));
   return { ...found, wasQuiet: () => found.wasQuiet() && states.stillHolds(mostCrowding) };
 }
 
+/** A program uses its blocks, so their pages are faulted in under any allocator, and not only one that writes beside them. */
 async function onFreshHeap(stage: Stage): Promise<Found> {
   const { runner, turn, isSliced } = stage;
   if (!turn.wantsSpeed) return { latencies: await timeEachCall(stage, turn, 1), playMs: turn.playMs };
   const timing = await (isSliced
-    ? timeInSlices(runner, turn, planOnePlay(turn.playMs, 0))
-    : timeInWholePlays(runner, turn, { repeats: 1, windowMs: 0 }));
+    ? timeInSlices(runner, turn, { ...planOnePlay(turn.playMs, 0), usesBlocks: true })
+    : timeInWholePlays(runner, turn, { repeats: 1, windowMs: 0, slices: { usesBlocks: true } }));
   return {
     timing,
     playMs: playMsOf(timing),
@@ -95,23 +91,22 @@ async function onFreshHeap(stage: Stage): Promise<Found> {
 }
 
 /** A first turn learns the length of a play as it goes, and still times the same plays as the later turns will. */
-async function warmInSlices({ runner, turn, session: { windows } }: Stage, windowMs: number): Promise<Found> {
-  const timed = within(turn, windowMs);
+async function warmInSlices({ runner, turn, session: { windows } }: Stage, window: Window): Promise<Found> {
+  const { calls } = turn.tapeFile.tape;
+  const timed = within(turn, window.ms);
   if (!turn.isFirst)
     return {
-      timing: await timeInSlices(runner, timed, planWindow(turn.playMs, windowMs)),
+      timing: await timeInSlices(runner, timed, planWindow(calls, turn.playMs, window)),
       playMs: turn.playMs,
     };
   const second = await timeInSlices(runner, timed, planOnePlay(turn.playMs, 1));
   const playMs = playMsOf(second);
-  const plan = planWindow(playMs, windowMs);
-  const timing =
-    plan.repeats === 1
-      ? second
-      : await timeInSlices(runner, timed, { ...plan, untimedPlays: plan.untimedPlays - 2 });
-  if (turn.windowMs !== undefined) return { timing, playMs };
-  const long = await windows.learn(turn.plugin, playMs, (ms) =>
-    timeInSlices(runner, within(turn, ms), planWindow(playMs, ms)),
+  const plan = planWindow(calls, playMs, window);
+  const untimedPlays = plan.untimedPlays - 2;
+  const timing = untimedPlays < 0 ? second : await timeInSlices(runner, timed, { ...plan, untimedPlays });
+  if (turn.window) return { timing, playMs };
+  const long = await windows.learn(turn.plugin, playMs, (look) =>
+    timeInSlices(runner, within(turn, look.ms), planWindow(calls, playMs, look)),
   );
   // One play may have had a chore in it, or none.
   return windows.hasChores(turn.plugin)
@@ -119,7 +114,7 @@ async function warmInSlices({ runner, turn, session: { windows } }: Stage, windo
     : { timing, playMs };
 }
 
-async function warmInWholePlays(stage: Stage, windowMs: number): Promise<Found> {
+async function warmInWholePlays(stage: Stage, { ms: windowMs }: Window): Promise<Found> {
   const { runner, turn } = stage;
   await msOfPlay(stage);
   const timing = await timeInWholePlays(runner, turn, {
@@ -131,12 +126,12 @@ async function warmInWholePlays(stage: Stage, windowMs: number): Promise<Found> 
 
 async function onWarmHeap(stage: Stage): Promise<Found> {
   const { turn, isSliced, session } = stage;
-  const windowMs = turn.windowMs ?? session.windows.msFor(turn.plugin);
-  const found = await (isSliced ? warmInSlices : warmInWholePlays)(stage, windowMs);
+  const window = turn.window ?? session.windows.of(turn.plugin);
+  const found = await (isSliced ? warmInSlices : warmInWholePlays)(stage, window);
   if (!turn.wantsLatency) return found;
   const enough = Math.ceil(LATENCY_CALLS / Math.max(turn.tapeFile.tape.calls, 1));
-  const repeats = Math.min(enough, playsIn(windowMs, found.playMs));
-  return { ...found, latencies: await timeEachCall(stage, within(turn, windowMs), repeats) };
+  const repeats = Math.min(enough, playsIn(window.ms, found.playMs));
+  return { ...found, latencies: await timeEachCall(stage, within(turn, window.ms), repeats) };
 }
 
 function takeOnce(turn: Turn, session: Session): Promise<Taken> {
@@ -158,9 +153,8 @@ export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
     const taken = await takeOnce(turn, session);
     const slices = taken.timing?.sliced?.slices;
     cores.states.see(slices?.map(({ after }) => after) ?? []);
-    const wasQuiet = slices
-      ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
-      : (taken.latencies?.wasQuiet() ?? true);
+    const wasQuiet =
+      hasEnoughQuiet(slices?.map(cores.states.wasQuiet) ?? []) && (taken.latencies?.wasQuiet() ?? true);
     if (!cores.keeps(wasQuiet, taken.costMs)) continue;
     if (slices) cores.states.count(slices);
     return taken;

@@ -3,13 +3,16 @@ import type { Plugin } from '../../runner/plugin.ts';
 import { sum } from '../../stats/ratio.ts';
 import { median } from '../../stats/summary.ts';
 import type { Sliced } from '../passes/timed.ts';
+import type { Window } from './plan.ts';
 
 /** One process of each allocator is timed for this long, on a tape that it can play often in that time. */
-const LONG_LOOK = { ms: 300, fewestPlays: 8 };
+const LONG_LOOK = { ms: 350, fewestPlays: 8 };
 /** A pause is a slice that takes this much longer than its part of the tape usually does. */
 const PAUSE = { leastNs: 500_000, timesUsual: 3 };
 /** Fewer or shorter pauses may be the machine's, and would hardly move a figure. */
 const CHORES = { fewest: 2, leastShare: 0.05, inWindow: 8, longestWindowMs: 400 };
+
+const byTheClock = (ms: number): Window => ({ calls: Number.POSITIVE_INFINITY, ms });
 
 /** The time from one of an allocator's chores to the next, if it stops for any. */
 export function chorePeriodMs({
@@ -33,31 +36,33 @@ export function chorePeriodMs({
  * allocator gets one long look, and if it shows chores, windows that hold several.
  */
 export class Windows {
-  private readonly usualMs: number;
-  private readonly known = new Map<string, number>();
+  private readonly usual: Window;
+  /** Null for an allocator that has shown no chores. */
+  private readonly known = new Map<string, Window | null>();
 
-  constructor(usualMs: number) {
-    this.usualMs = usualMs;
+  constructor(usual: Window) {
+    this.usual = usual;
   }
 
-  msFor({ name, kind }: Plugin): number {
-    return this.known.get(name) ?? this.usualMs * kind.patience;
+  of({ name, kind }: Plugin): Window {
+    return this.known.get(name) ?? { ...this.usual, ms: this.usual.ms * kind.patience };
   }
 
   hasChores({ name }: Plugin): boolean {
-    return (this.known.get(name) ?? 0) > this.usualMs;
+    return Boolean(this.known.get(name));
   }
 
-  /** `look` times the allocator for so long. It is not called if the allocator is known, or the tape won't do. */
+  /** `look` times the allocator. It is not called if the allocator is known, or the tape won't do. */
   async learn<T extends { readonly sliced: Sliced }>(
     { name }: Plugin,
     playMs: number,
-    look: (ms: number) => Promise<T>,
+    look: (window: Window) => Promise<T>,
   ): Promise<T | undefined> {
     if (this.known.has(name) || playMs * LONG_LOOK.fewestPlays > LONG_LOOK.ms) return undefined;
-    const seen = await look(LONG_LOOK.ms);
-    const neededMs = Math.min(CHORES.longestWindowMs, CHORES.inWindow * (chorePeriodMs(seen.sliced) ?? 0));
-    this.known.set(name, Math.max(this.usualMs, neededMs));
+    const seen = await look(byTheClock(LONG_LOOK.ms));
+    const periodMs = chorePeriodMs(seen.sliced);
+    const neededMs = Math.min(CHORES.longestWindowMs, CHORES.inWindow * (periodMs ?? 0));
+    this.known.set(name, periodMs ? byTheClock(Math.max(this.usual.ms, neededMs)) : null);
     return seen;
   }
 }

@@ -113,7 +113,7 @@ export class WorkloadPair implements JudgedCase {
     // Both make the same plays, so that nothing but their code can set them apart.
     const alike = pass === 'throughput' && {
       playMs: Math.max(...sides.map(({ expectedPlayMs }) => expectedPlayMs)),
-      windowMs: Math.max(...sides.map(({ windowMs }) => windowMs)),
+      window: pair[pair.head.window.ms > pair.base.window.ms ? 'head' : 'base'].window,
     };
     for (const side of sides)
       if (side.canGoOn) await side.time({ wantsLatency: pass === 'latency', ...alike });

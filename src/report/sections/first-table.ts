@@ -1,5 +1,6 @@
 /** The table that every format opens with: each allocator in real units, on one piece of work. */
 import type { Report } from '../../schema/report.ts';
+import { marginOf } from '../../stats/ratio.ts';
 import {
   formatBytes,
   formatCount,
@@ -37,7 +38,7 @@ const count = (value: number, tone?: Tone): Cell => ({
 
 function correctness({ failures, statuses }: Standing): Cell {
   if (failures)
-    return { text: `no (${formatCount(failures)})`, tone: 'bad', detail: plural(failures, 'failure') };
+    return { text: `no: ${formatCount(failures)}`, tone: 'bad', detail: plural(failures, 'failure') };
   return statuses.pass + statuses.warn > 0 ? { text: 'yes', tone: 'good' } : NOTHING;
 }
 
@@ -45,9 +46,8 @@ function workCells(allocator: string, work: CaseResults, report: Report): Cell[]
   const result = resultFor(allocator, work);
   const metrics = result?.status === 'slow' ? undefined : result?.metrics;
   if (!metrics) return [statusCell(result), ...WORK_COLUMNS.slice(1).map(() => NOTHING)];
-  const spread = spreadOf(ownSpeed(metrics));
   return [
-    [{ text: formatRate(metrics.opsPerSec) }, { text: spread && ` ${spread}`, tone: 'dim' }],
+    { text: formatRate(metrics.opsPerSec), detail: spreadOf(ownSpeed(metrics)) || undefined },
     ...latencyTexts(metrics.latencyNs, report),
     formatBytes(metrics.rssBytes.peak),
     formatBytes(metrics.rssBytes.final),
@@ -63,13 +63,21 @@ function describeWork(work: CaseResults): string {
   return `${id}: ${summary} (${size.join(', ')})`;
 }
 
-function legend(hasWork: boolean, hasAttacks: boolean): DocumentBlock[] {
+/** The measurement error of the least certain speed. */
+function errorIn({ results }: CaseResults): string {
+  const speeds = results.flatMap((result) => rankedMetrics(result) ?? []).map(ownSpeed);
+  const [widest] = speeds.sort((a, b) => marginOf(b) - marginOf(a));
+  return widest?.interval ? `to ${spreadOf(widest)}` : 'error not known';
+}
+
+function legend(work: CaseResults | undefined, hasAttacks: boolean, hasSlow: boolean): DocumentBlock[] {
   return present(
-    hasWork &&
-      "ops/s: calls a second, ± 95% error. p50, p99, p999: one call's time. RSS: memory held in RAM.",
+    work &&
+      `ops/s: calls a second (${errorIn(work)}). p50, p99, p999: percentiles of one call's time. RSS: RAM held.`,
     present(
-      'correct: no failure in any case that ran.',
-      hasAttacks && 'misuse: double frees, overflows and the like.',
+      'correct: no case failed.',
+      hasAttacks && 'misuse: double frees, overflows and such.',
+      hasSlow && 'slow: cases out of time.',
     ).join(' '),
   ).map(footnote);
 }
@@ -85,6 +93,7 @@ export function firstTableBlocks(own: Report): DocumentBlock[] {
   );
   const any = (read: (row: Standing) => number): boolean => standings.some((row) => read(row) > 0);
   const hasAttacks = any(({ attacks }) => attacks.run);
+  const hasSlow = any(({ statuses }) => statuses.slow);
   const rows = standings.map((row) => {
     const { allocator, attacks, statuses } = row;
     const isBeside = allocator === own.beside?.allocator.name;
@@ -101,20 +110,15 @@ export function firstTableBlocks(own: Report): DocumentBlock[] {
       isBeside ? NOTHING : correctness(row),
       ...(work ? workCells(allocator, work, report) : tallies.map((cell) => (isBeside ? NOTHING : cell))),
       attacks.run ? `${attacks.withstood}/${attacks.run}` : hasAttacks ? NOTHING : '',
-      any((one) => one.statuses.slow) ? count(statuses.slow, 'warn') : '',
+      hasSlow ? count(statuses.slow, 'warn') : '',
     ];
     return { allocator: isBeside ? undefined : allocator, caption: captionFor(row.javascript), cells };
   });
-  const titles = [
-    'correct',
-    ...(work ? WORK_COLUMNS : ['pass', 'skip', 'warn']),
-    'misuse withstood',
-    'slow cases',
-  ];
+  const titles = ['correct', ...(work ? WORK_COLUMNS : ['pass', 'skip', 'warn']), 'misuse withstood', 'slow'];
   return [
     ...(work ? [text(`Speed and memory are for ${describeWork(work)}.`)] : []),
     ...table([words('allocator'), ...figures(...titles)], rows),
-    ...legend(work !== undefined, hasAttacks),
+    ...legend(work, hasAttacks, hasSlow),
   ];
 }
 

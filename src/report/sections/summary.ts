@@ -1,6 +1,6 @@
 /** Each allocator's means over the workloads. */
 import type { Report } from '../../schema/report.ts';
-import { formatBytes, formatNs, formatRate, formatRatio, plural } from '../../support/units.ts';
+import { formatBytes, formatNs, formatRate, formatRatio, MiB, plural } from '../../support/units.ts';
 import { isSpeed, LARGE_HEAP_BYTES, MEASURES, type Measure, SPEEDS } from '../analysis/measures.ts';
 import { type Lead, leadsOf, type Standing, type Standings, standingsOf } from '../analysis/standings.ts';
 import { labelOf, withBeside } from '../analysis.ts';
@@ -74,7 +74,7 @@ function legend(standings: Standings, hasLeads: boolean, report: Report): Docume
     speeds.length &&
       `${label ? 'Speeds' : 'Speeds, in calls a second,'} come first, and more is better; for latency and RSS, less is.`,
     speeds.some(({ interval }) => interval) && '± is measurement error at 95%.',
-    standings.basis.memory > 0 && `RSS is for heaps of ${formatBytes(LARGE_HEAP_BYTES)} or more.`,
+    standings.basis.memory > 0 && `RSS is for heaps of ${LARGE_HEAP_BYTES / MiB} MiB or more.`,
     label && leftOut > 0 && `Left out: ${plural(leftOut, 'workload')} that ${label} did not finish.`,
     [...speeds, ...costs].some(({ complete }) => !complete) &&
       'A figure in brackets is not ranked: it lacks some workloads or rounds.',

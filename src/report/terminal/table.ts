@@ -7,7 +7,7 @@ import { paint } from './paint.ts';
 
 const GAP = 2;
 /** A column of words is squeezed no further than this. */
-const LEAST_WORDS = 18;
+const LEAST_WORDS = 17;
 /** Headings of figures break at their words, but one endless word may not take the table. */
 const MOST_HEADING = 12;
 

@@ -104,6 +104,7 @@ static inline void time_call(player_t *player, const call_t *call) {
         TIMED(block = heap_aligned(call->alignment, call->size));
     tape.slots[call->slot] = block;
     touch_first_byte(player, block, call->size);
+    touch_rest(block, call->size);
 
     /* A thread that moves between cores can see the counter step back. */
     uint64_t elapsed = end > start ? end - start : 0;

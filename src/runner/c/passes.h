@@ -14,11 +14,12 @@ typedef struct {
     uint64_t fill_usable;           /* treat all of usable_size as the block */
 } play_request_t;
 
-/* How the next timed play of a one-thread tape is cut. All is 0 if it is not. */
+/* How the next timed play is made. All is 0 for a plain one, and only one thread's calls can be cut into slices. */
 typedef struct {
     uint64_t slices_per_play, plays_per_slice; /* one of the two is 1 */
     uint64_t untimed_plays;                    /* so many come first, to warm the heap */
     uint64_t most_crowding; /* for latency: a quiet core's wide_ns, in thousandths of its chain_ns */
+    uint64_t touch_stride;  /* if not 0, each block is written to at this stride, as a program would use it */
 } slice_plan_t;
 
 extern slice_plan_t slice_plan;
@@ -56,6 +57,13 @@ static inline void touch_first_byte(const player_t *player, void *block, size_t 
     if (size == 0) return;
     if (unlikely(!block)) report_finding(player, (finding_t){.problem = PROBLEM_NULL, .size = size});
     *(volatile char *)block = 1;
+}
+
+static inline void touch_rest(volatile char *block, size_t size) {
+    size_t stride = slice_plan.touch_stride;
+    if (stride == 0 || size <= stride) return;
+    for (size_t at = stride; at < size; at += stride) block[at] = 1;
+    block[size - 1] = 1;
 }
 
 /* Plays from `op` to the next end mark. */

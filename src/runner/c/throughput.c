@@ -8,6 +8,7 @@ static __attribute__((noinline)) const op_t *do_other_op(player_t *player, const
         call_t call = read_call(&op);
         void *block = tape.slots[call.slot] = make_call(&call, tape.slots[call.slot]);
         touch_first_byte(player, block, call.size);
+        touch_rest(block, call.size);
     } else {
         do_control_op(player, op);
     }
@@ -26,7 +27,7 @@ static inline const op_t *after(const op_t *op) {
  * likeliest next one, which predicts far better than an indirect jump, and all that is rare is kept out
  * of the way.
  */
-__attribute__((aligned(64), noinline)) bool play_from(player_t *player, const op_t *op) {
+static inline __attribute__((always_inline)) bool play_loop(player_t *player, const op_t *op, bool touches_rest) {
     void *(*const allocate)(size_t) = heap.table.malloc;
     void (*const release)(void *) = heap.table.free;
     const void *volatile *const position = &player->status->op;
@@ -49,6 +50,7 @@ do_malloc:
     block = allocate(op->argument);
     if (unlikely(!block)) touch_first_byte(rarely_used, block, 1);
     *(volatile char *)block = 1;
+    if (touches_rest) touch_rest(block, op->argument);
     slots[op_target(op)] = block;
     op = after(op);
     if (unlikely(op_kind(op) != OP_FREE)) goto dispatch;
@@ -60,6 +62,18 @@ do_free:
     /* The stop is 0 or 1 << 8, so one comparison tests for both. */
     if (likely((op_kind(op) | *stop) == OP_MALLOC)) goto do_malloc;
     goto dispatch;
+}
+
+static __attribute__((aligned(64), noinline)) bool play_plainly(player_t *player, const op_t *op) {
+    return play_loop(player, op, false);
+}
+
+static __attribute__((aligned(64), noinline)) bool play_using_blocks(player_t *player, const op_t *op) {
+    return play_loop(player, op, true);
+}
+
+bool play_from(player_t *player, const op_t *op) {
+    return (slice_plan.touch_stride ? play_using_blocks : play_plainly)(player, op);
 }
 
 bool play_at_full_speed(player_t *player) {
