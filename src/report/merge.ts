@@ -134,6 +134,7 @@ function timingsOf(reports: readonly Report[]): Pick<Report['environment'], 'tim
     timingMethod: Math.min(...methods) || undefined,
     quietness: all[0] && {
       quietShare: Math.min(...all.map(({ quietShare }) => quietShare)),
+      crowdedRoundShare: Math.max(...all.map(({ crowdedRoundShare }) => crowdedRoundShare)),
       preemptedShare: Math.max(...all.map(({ preemptedShare }) => preemptedShare)),
     },
   };

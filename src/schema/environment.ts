@@ -15,8 +15,9 @@ const share = z.number().min(0).max(1);
 export const quietnessSchema = z
   .object({
     quietShare: share.describe(
-      "Of the timed calls' time, that for which the core's other hardware thread was idle",
+      "Of the time spent timing and waiting, that for which the core's other hardware thread was idle",
     ),
+    crowdedRoundShare: share.describe('Of the processes whose speed was kept, those that had no quiet core'),
     preemptedShare: share.describe('Of the time spent timing, that for which something else had the core'),
   })
   .describe('From the one-thread timings of native allocators, and absent without any');

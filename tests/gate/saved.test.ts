@@ -97,6 +97,28 @@ describe('two reports', () => {
     expect(compare((report) => setSpeed(report, 'mine', 0.92e8)).verdict).toBe('inconclusive');
   });
 
+  test('against a release that timed in another way, only a gross loss is one', () => {
+    const editBase = (report) => {
+      report.environment.timingMethod = undefined;
+    };
+    const [slight, gross] = [0.7e8, 0.4e8].map((speed) =>
+      compare((report) => setSpeed(report, 'mine', speed), { editBase }),
+    );
+    expect([slight.verdict, gross.verdict]).toEqual(['inconclusive', 'regression']);
+    expect(slight.notes.join()).toContain('timed in different ways');
+  });
+
+  test('a fresh heap is not timed against a warm one', () => {
+    const { changeOf } = compare((report) => {
+      setSpeed(report, 'mine', 1e7);
+      for (const { workload } of report.cases) if (workload) workload.heap = 'fresh';
+    });
+    expect(['opsPerSec', 'rssBytes.peak'].map((metric) => changeOf(metric).verdict)).toEqual([
+      'not-compared',
+      'unchanged',
+    ]);
+  });
+
   test('latency and RSS are compared too', () => {
     const { changeOf } = compare((report) => {
       const { latencyNs, rssBytes } = resultIn(report).metrics;

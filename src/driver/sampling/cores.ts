@@ -6,7 +6,7 @@ import { CoreStates } from './quietness.ts';
 
 const LOOK_AGAIN_MS = 3;
 /** Waiting for a quiet core, and timings that are thrown away, may cost this much beside the timings that are kept. */
-const PATIENCE = { leastMs: 1000, shareOfKept: 0.6 };
+const PATIENCE = { leastMs: 1000, shareOfKept: 0.35 };
 /** Where the system won't name its cores, a runner stays on the one that it is on. */
 const ANY_CPU = -1;
 
@@ -29,7 +29,9 @@ export class Cores {
       const startMs = performance.now();
       this.moveOn();
       if (tries >= this.cpus.length) await sleep(LOOK_AGAIN_MS);
-      this.spentMs.wasted += performance.now() - startMs;
+      const waitedMs = performance.now() - startMs;
+      this.spentMs.wasted += waitedMs;
+      this.states.waitedNs += waitedMs * 1e6;
     }
   }
 

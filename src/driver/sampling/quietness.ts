@@ -7,6 +7,12 @@ const BEST_SHARE = 0.02;
 /** A quiet core repeats within 1 or 2%, and a shared one takes up to twice as long. */
 const QUIET_WITHIN = 1.06;
 
+/** Even a few quiet slices give the speed that a whole quiet play does. */
+const LEAST_QUIET_SHARE = 0.2;
+
+export const hasEnoughQuiet = (wereQuiet: readonly boolean[]): boolean =>
+  wereQuiet.filter(Boolean).length >= LEAST_QUIET_SHARE * wereQuiet.length;
+
 /** It rises when the core's other hardware thread is at work, and does not follow the core's clock. */
 const crowdingOf = ({ wideNs, chainNs }: CoreReading): number => wideNs / chainNs;
 
@@ -15,9 +21,11 @@ const crowdingOf = ({ wideNs, chainNs }: CoreReading): number => wideNs / chainN
  * states would move with their mix. Figures are therefore those on a quiet core, at its usual clock rate.
  */
 export class CoreStates {
+  /** For a core to fall quiet. */
+  waitedNs = 0;
   private readonly crowding = new Tally();
   private readonly chainNs = new Tally();
-  private readonly timed: (readonly Slice[])[] = [];
+  private readonly timed: { readonly slices: readonly Slice[]; readonly isKept: boolean }[] = [];
 
   see(readings: readonly CoreReading[]): void {
     for (const reading of readings) {
@@ -26,9 +34,8 @@ export class CoreStates {
     }
   }
 
-  /** These slices are behind a figure. */
-  count(slices: readonly Slice[]): void {
-    this.timed.push(slices);
+  count(slices: readonly Slice[], isKept: boolean): void {
+    this.timed.push({ slices, isKept });
   }
 
   /** By what is known now: a run that began on a shared core learns better later. */
@@ -53,11 +60,18 @@ export class CoreStates {
   /** Nothing if no slice was timed. */
   quietness(): Quietness | undefined {
     let [ownNs, quietNs, lostNs] = [0, 0, 0];
-    for (const slice of this.timed.flat()) {
+    for (const slice of this.timed.flatMap(({ slices }) => slices)) {
       ownNs += slice.ownNs;
       lostNs += slice.lostNs;
       if (this.wasQuiet(slice)) quietNs += slice.ownNs;
     }
-    return ownNs > 0 ? { quietShare: quietNs / ownNs, preemptedShare: lostNs / (ownNs + lostNs) } : undefined;
+    const kept = this.timed.filter(({ isKept }) => isKept);
+    if (kept.length === 0 || ownNs === 0) return undefined;
+    return {
+      quietShare: quietNs / (ownNs + this.waitedNs),
+      crowdedRoundShare:
+        kept.filter(({ slices }) => !hasEnoughQuiet(slices.map(this.wasQuiet))).length / kept.length,
+      preemptedShare: lostNs / (ownNs + lostNs),
+    };
   }
 }

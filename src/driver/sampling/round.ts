@@ -8,7 +8,9 @@ import type { Measurement } from './measurement.ts';
 function wantsLatency({ latencies, timings, tapes }: Measurement, { profile }: Session): boolean {
   const { rounds, allowanceMs } = profile.latency;
   const hasTime = latencies.elapsedMs < allowanceMs * effortOf(tapes.workload);
-  return timings.length === 0 || latencies.quietRounds < (hasTime ? rounds : FEWEST_ROUNDS);
+  // The tails of threads are mostly the scheduler's, and no mean rests on them.
+  const fewest = tapes.whole.file.tape.streams.length > 1 ? 1 : FEWEST_ROUNDS;
+  return timings.length === 0 || latencies.quietRounds < (hasTime ? rounds : fewest);
 }
 
 /**

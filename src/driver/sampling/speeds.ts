@@ -1,19 +1,13 @@
 /** From each process's slices to its speed on a quiet core. */
 import { sum } from '../../stats/ratio.ts';
 import type { Sliced, Timing } from '../passes/timed.ts';
-import type { CoreStates } from './quietness.ts';
+import { type CoreStates, hasEnoughQuiet } from './quietness.ts';
 
 export interface Speed {
   readonly opsPerSec: number;
   /** False if the core was shared for so much of the time that the figure is for both states. */
   readonly isQuiet: boolean;
 }
-
-/** A core that is shared in most of a process's slices is probably shared for a part of the others too. */
-const LEAST_QUIET_SHARE = 0.6;
-
-export const hasEnoughQuiet = (wereQuiet: readonly boolean[]): boolean =>
-  wereQuiet.filter(Boolean).length >= LEAST_QUIET_SHARE * wereQuiet.length;
 
 /** A slice as the time of one play of some parts of the tape. */
 interface Piece {

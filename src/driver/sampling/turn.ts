@@ -11,7 +11,7 @@ import {
 } from '../passes/timed.ts';
 import type { Session } from '../session.ts';
 import { planOnePlay, planWindow, playsIn, type Window } from './plan.ts';
-import { hasEnoughQuiet } from './speeds.ts';
+import { hasEnoughQuiet } from './quietness.ts';
 
 export interface Turn extends Timed {
   /** A warm heap is always timed for speed. A fresh one has one play, for speed or for latency. */
@@ -153,10 +153,12 @@ export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
     const taken = await takeOnce(turn, session);
     const slices = taken.timing?.sliced?.slices;
     cores.states.see(slices?.map(({ after }) => after) ?? []);
-    const wasQuiet =
-      hasEnoughQuiet(slices?.map(cores.states.wasQuiet) ?? []) && (taken.latencies?.wasQuiet() ?? true);
-    if (!cores.keeps(wasQuiet, taken.costMs)) continue;
-    if (slices) cores.states.count(slices);
-    return taken;
+    // Latency that came with a speed has its next chance in the next round.
+    const wasQuiet = slices
+      ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
+      : taken.latencies?.wasQuiet() !== false;
+    const isKept = cores.keeps(wasQuiet, taken.costMs);
+    if (slices) cores.states.count(slices, isKept);
+    if (isKept) return taken;
   }
 }

@@ -48,16 +48,17 @@ function gapsIn(report: Report): string | undefined {
   return `This report is incomplete: ${cause}.${unreached.length ? ` No results for ${lost}: ${someOf(unreached, 3)}.` : ''}`;
 }
 
-/** Past these, many rounds have no quiet slices, or start with cold caches; and threads lack the cores that they count on. */
-const TOO_BUSY = { quietShare: 0.3, preemptedShare: 0.1 };
+/** Past these, many ratios lack three quiet rounds, slices start with cold caches, and threads lack the cores that they count on. */
+const TOO_BUSY = { crowdedRoundShare: 0.2, preemptedShare: 0.1 };
 
 function busyNotice({ quietness }: Environment): string | undefined {
   if (!quietness) return undefined;
-  const { quietShare, preemptedShare } = quietness;
+  const { crowdedRoundShare, preemptedShare } = quietness;
   const causes = present(
     preemptedShare > TOO_BUSY.preemptedShare &&
       `other work took the core for ${formatShare(preemptedShare)} of the time`,
-    quietShare < TOO_BUSY.quietShare && `the core was quiet for only ${formatShare(quietShare)} of the time`,
+    crowdedRoundShare > TOO_BUSY.crowdedRoundShare &&
+      `no quiet core could be had for ${formatShare(crowdedRoundShare)} of them`,
   );
   return causes.length
     ? `The machine was too busy to trust the timings: ${causes.join(', and ')}. Memory and correctness are not affected. Run it again when the machine is idle.`
@@ -107,7 +108,7 @@ export function machineLine(report: Report): string {
     `${cpu}, ${plural(cores, 'core')}`,
     libc,
     settings,
-    quietness && `core quiet for ${formatShare(quietness.quietShare)} of the timings`,
+    quietness && `core quiet for ${formatShare(quietness.quietShare)} of the time`,
   ).join(' · ');
 }
 

@@ -55,25 +55,21 @@ function workCells(allocator: string, work: CaseResults, report: Report): Cell[]
 }
 
 function describeWork(work: CaseResults): string {
-  const { case: id, summary, workload } = work.entry;
-  const size = present(
-    workload && plural(workload.ops, 'call'),
-    `${formatBytes(liveBytesOf(work))} live at most`,
-  );
-  return `${id}: ${summary} (${size.join(', ')})`;
+  const { case: id, summary } = work.entry;
+  return `${id}: ${summary}; ${formatBytes(liveBytesOf(work))} live`;
 }
 
 /** The measurement error of the least certain speed. */
 function errorIn({ results }: CaseResults): string {
   const speeds = results.flatMap((result) => rankedMetrics(result) ?? []).map(ownSpeed);
   const [widest] = speeds.sort((a, b) => marginOf(b) - marginOf(a));
-  return widest?.interval ? `to ${spreadOf(widest)}` : 'error not known';
+  return widest?.interval ? `${spreadOf(widest)} at worst` : 'error not known';
 }
 
 function legend(work: CaseResults | undefined, hasAttacks: boolean, hasSlow: boolean): DocumentBlock[] {
   return present(
     work &&
-      `ops/s: calls a second (${errorIn(work)}). p50, p99, p999: percentiles of one call's time. RSS: RAM held.`,
+      `ops/s: calls a second (${errorIn(work)}). p50–p999: percentiles of a call's time. RSS: RAM held.`,
     present(
       'correct: no case failed.',
       hasAttacks && 'misuse: double frees, overflows and such.',
@@ -116,7 +112,7 @@ export function firstTableBlocks(own: Report): DocumentBlock[] {
   });
   const titles = ['correct', ...(work ? WORK_COLUMNS : ['pass', 'skip', 'warn']), 'misuse withstood', 'slow'];
   return [
-    ...(work ? [text(`Speed and memory are for ${describeWork(work)}.`)] : []),
+    ...(work ? [text(`Work: ${describeWork(work)} at most.`)] : []),
     ...table([words('allocator'), ...figures(...titles)], rows),
     ...legend(work, hasAttacks, hasSlow),
   ];
@@ -127,7 +123,7 @@ export function firstTableSections(report: Report): Section[] {
   const scope = `${plural(cases.length, 'case')} on ${plural(allocators.length, 'allocator')}`;
   const quiet =
     environment.quietness &&
-    `, with a quiet core for ${formatShare(environment.quietness.quietShare)} of the timings`;
+    `; the core was quiet ${formatShare(environment.quietness.quietShare)} of the time`;
   const blocks = firstTableBlocks(report);
   return blocks.length
     ? [{ title: `Summary: ${scope} in ${formatDuration(durationMs)}${quiet ?? ''}`, blocks }]

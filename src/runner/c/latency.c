@@ -49,7 +49,8 @@ static inline void count_in(histogram_t *histogram, int kind, uint64_t elapsed) 
 
 static void add_to_total(const histogram_t *part, int kind) {
     uint32_t last = bucket_of(part->longest[kind]);
-    for (uint32_t bucket = 0; bucket <= last; bucket++) total.counts[kind][bucket] += part->counts[kind][bucket];
+    for (uint32_t bucket = 0; bucket <= last; bucket++)
+        total.counts[kind][bucket] += part->counts[kind][bucket];
     if (part->longest[kind] > total.longest[kind]) total.longest[kind] = part->longest[kind];
 }
 
@@ -70,20 +71,21 @@ static void end_slice(void) {
 }
 
 /*
- * Leaves out the crowded slices unless they are most of the calls, and says whether it could. The longest call
- * stays in, as it may be a chore; and so does a kind of call that would be lost.
+ * Leaves out the crowded slices unless they are over three quarters of the calls, and says whether it could.
+ * The longest call stays in, as it may be a chore; and so does a kind of call that would be lost.
  */
 static bool keep_quiet_slices(void) {
     uint64_t quiet_calls = 0, crowded_calls = 0;
     for (int kind = 0; kind < KINDS; kind++)
         quiet_calls += calls_in(&total, kind), crowded_calls += calls_in(&crowded, kind);
+    bool has_enough = crowded_calls <= 3 * quiet_calls;
     for (int kind = 0; kind < KINDS; kind++) {
-        if (crowded_calls > quiet_calls || calls_in(&total, kind) == 0)
+        if (!has_enough || calls_in(&total, kind) == 0)
             add_to_total(&crowded, kind);
         else if (crowded.longest[kind] > total.longest[kind])
             count_in(&total, kind, crowded.longest[kind]);
     }
-    return crowded_calls <= quiet_calls;
+    return has_enough;
 }
 
 /* The readings sit inside each branch, so that a mispredicted choice of call is not timed with it. */

@@ -14,7 +14,8 @@ typedef struct {
     uint64_t fill_usable;           /* treat all of usable_size as the block */
 } play_request_t;
 
-/* How the next timed play is made. All is 0 for a plain one, and only one thread's calls can be cut into slices. */
+/* How the next timed play is made. All is 0 for a plain one, and only one thread's calls can be cut into
+ * slices. */
 typedef struct {
     uint64_t slices_per_play, plays_per_slice; /* one of the two is 1 */
     uint64_t untimed_plays;                    /* so many come first, to warm the heap */

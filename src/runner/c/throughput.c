@@ -27,7 +27,8 @@ static inline const op_t *after(const op_t *op) {
  * likeliest next one, which predicts far better than an indirect jump, and all that is rare is kept out
  * of the way.
  */
-static inline __attribute__((always_inline)) bool play_loop(player_t *player, const op_t *op, bool touches_rest) {
+static inline __attribute__((always_inline)) bool play_loop(player_t *player, const op_t *op,
+                                                            bool touches_rest) {
     void *(*const allocate)(size_t) = heap.table.malloc;
     void (*const release)(void *) = heap.table.free;
     const void *volatile *const position = &player->status->op;
