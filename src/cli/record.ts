@@ -1,4 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { serverWords } from '../exec/server/settings.ts';
+import { shellCommand } from '../support/text.ts';
 import { formatCount } from '../support/units.ts';
 import { LIMITS } from '../trace/limits.ts';
 import { endAs } from '../trace/record/foreground.ts';
@@ -19,7 +21,8 @@ async function recordCommand(command: string[], flags: RecordOptions & ServerFla
   const { underLoad } = await import('../exec/server/recorded.ts');
   const interrupts = handleInterrupts();
   interrupts.beginWork();
-  await record(command, flags, say, underLoad(server, interrupts.signal, say));
+  const serving = shellCommand([...serverWords(server), '--', ...command]);
+  await record(command, { ...flags, serving }, say, underLoad(server, interrupts.signal, say));
   process.exitCode = interrupts.exitCode() ?? 0;
 }
 

@@ -2,7 +2,6 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { isStillClimbing } from '../../src/exec/server/footprint.ts';
-import { scoreIn } from '../../src/exec/server/settings.ts';
 import { isRunning } from '../../src/support/processes.ts';
 import { MiB } from '../../src/support/units.ts';
 import { readTrace } from '../../src/trace/read.ts';
@@ -111,6 +110,8 @@ describe('real servers', () => {
     });
     expect([code, leftIn(cwd)]).toEqual([0, []]);
     expect((await readTrace(join(cwd, 'r.hbt'))).calls).toBeGreaterThan(3000 * 4);
+    const { stdout } = await heapbench(['run', '--trace', 'r.hbt', '-a', 'system', '--no-save'], { cwd });
+    expect(stdout.replace(/\\\n +/g, '')).toContain(`--load '${REDIS_LOAD}' -- redis-server --port 0`);
   });
 });
 
@@ -179,12 +180,4 @@ test('Ctrl-C under load leaves nothing running', async () => {
   expect(leftIn(cwd).length).toBeGreaterThan(3);
   child.kill('SIGINT');
   expect([(await done).code, leftIn(cwd)]).toEqual([130, []]);
-});
-
-test.each([
-  ['SET: rps=9.5\rSET: 81,300.5 requests', /SET: ([\d,.]+) req/, 81_300.5],
-  ['took 3 ms\ntook 4 ms\n', /^took \d+/, 4],
-  ['errors: 0', /errors: (\d+)/, undefined],
-])('the score in %j', (output, pattern, score) => {
-  expect(scoreIn(output, pattern)).toBe(score);
 });

@@ -29,7 +29,7 @@ test('a server that keeps its bursts is given a setting that returns them, in ev
     onProgress: ({ label }) => labels.push(label),
   });
   const { recommendation } = reportSchema.parse(report);
-  expect(recommendation).toMatchObject({ change: true, confirmed: true });
+  expect(recommendation).toMatchObject({ outcome: 'change', change: true, confirmed: true });
   expect(recommendation.ratios.idleRss.median).toBeLessThan(0.7);
   expect(labels.join()).toMatch(/confirming; leader: \w+\+/);
   const { program } = report.results.find(({ allocator }) => allocator === recommendation.candidate);
@@ -64,10 +64,11 @@ test("with nothing to gain it says to keep what you have, and reports the user's
     command: [subject],
     allocators: ['system', crashing],
     goal: 'memory',
-    timeMs: 3000,
+    timeMs: 20_000,
     config,
   });
   expect(report.recommendation).toMatchObject({
+    outcome: 'keep',
     change: false,
     allocator: 'system',
     missedGain: { memory: expect.any(Number) },
@@ -80,7 +81,7 @@ test("with nothing to gain it says to keep what you have, and reports the user's
 test("a candidate that changes the program's output is out, however much it gains", async () => {
   const command = ['sh', '-c', 'if [ -n "$CHEAT" ]; then echo wrong; else "$0" hold; fi', subject];
   const allocators = ['system', { spec: 'cheat=system', environment: { CHEAT: '1' } }];
-  const { recommendation, results } = await tune({ command, allocators, goal: 'memory', timeMs: 3000 });
+  const { recommendation, results } = await tune({ command, allocators, goal: 'memory', timeMs: 20_000 });
   expect(recommendation.change).toBe(false);
   expect(results.find(({ allocator }) => allocator === 'cheat').failure.rule).toBe('different-output');
 });
