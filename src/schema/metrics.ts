@@ -62,7 +62,9 @@ export const metricsSchema = z.object({
     .describe(
       'One for each fresh process. latencyNs has their median p50, their least p99 and p999, and their greatest max',
     ),
-  latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
+  latencyByCallNs: z
+    .record(z.string(), latencySchema.extend({ count: amount.describe('The readings that it is from') }))
+    .optional(),
   latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),
   rssBytes: z.object({
     baseline: amount.describe('The runner with its tape and no allocator under test'),

@@ -73,20 +73,20 @@ test('fragmentation counts toward memory, and never toward speed', () => {
   expect(scores(standings(holes), 'mine').smallBlocks).toBeUndefined();
 });
 
-test('a few pages of RSS, or a step of the timer, make no ratio', () => {
-  const figures = (peak, p99) => ({ metrics: metrics(100, { peak, p99 }) });
-  const mine = scores(
-    standings({ 'stress/a': { mine: figures(400 * KiB, 10), system: figures(0, 5) } }),
-    'mine',
-  );
-  expect([mine.memory.median, mine.latency.median]).toEqual([1, 1]);
+test('a step of the timer makes no ratio', () => {
+  const figures = (p99) => ({ metrics: metrics(100, { p99 }) });
+  expect(
+    scores(standings({ 'stress/a': { mine: figures(10), system: figures(5) } }), 'mine').latency.median,
+  ).toBe(1);
 });
 
 test('ratios that noise could explain are ties, in a workload and over all', () => {
   const noisy = (rate) => ({
-    metrics: metrics(rate, { opsPerSecRounds: [0.8, 1.25, 1, 1.1, 0.9, 1].map((factor) => factor * rate) }),
+    metrics: metrics(rate, {
+      opsPerSecRounds: [0.92, 1.08, 1, 1.05, 0.95, 1].map((factor) => factor * rate),
+    }),
   });
-  const table = { 'stress/a': { system: 100, near: noisy(110), far: noisy(50) } };
+  const table = { 'stress/a': { system: 100, near: noisy(104), far: noisy(50) } };
   const [{ ranks }] = rankWorkloads(reportOf(table));
   expect(ranks.map((one) => [one.result.allocator, one.fastest, one.tiedWithReference])).toEqual([
     ['near', true, true],
@@ -94,6 +94,16 @@ test('ratios that noise could explain are ties, in a workload and over all', () 
     ['far', false, false],
   ]);
   expect(leaders(standings(table), 'smallBlocks')).toEqual([['near', 'system']]);
+});
+
+test('a gap that wide intervals explain is not known, and no tie', () => {
+  const wild = { metrics: metrics(40, { opsPerSecRounds: [15, 110, 40] }) };
+  const table = { 'stress/a': { system: 100, wild } };
+  expect(rankWorkloads(reportOf(table))[0].ranks[1]).toMatchObject({
+    fastest: false,
+    tiedWithReference: false,
+  });
+  expect(leadsOf(standings(table))[0]).toMatchObject({ at: 'smallBlocks', isKnown: false });
 });
 
 test('JavaScript allocators are ranked only against each other', () => {

@@ -93,7 +93,7 @@ describe('the means', () => {
       }),
     );
     expect(text).toMatch(
-      /Lowest p99 latency +mine \(0\.40× the p99 of system; 0\.10× to 1\.59× by workload\)/,
+      /Lowest p99 latency +mine \(0\.40× the p99 of system; 0\.10× to 1\.60× by workload\)/,
     );
   });
 

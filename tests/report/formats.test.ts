@@ -53,7 +53,7 @@ describe('Markdown', () => {
 
   test('the answer comes first, and the workloads are folded away', () => {
     expect(renderMarkdown(readReport(VERSION_1))).toMatch(
-      /^## ✅ heapbench: 3 allocators, 6 cases: no failures\n\n- Fastest on recorded programs: \*\*mimalloc\*\*.*<details>.*churn-64b/s,
+      /^## ✅ heapbench: 3 allocators, 6 cases: no failures\n\nWork: .*\| mimalloc \| yes \| 157 M .*- Fastest on recorded programs: \*\*mimalloc\*\*.*<details>.*churn-64b/s,
     );
     expect(renderMarkdown(gateReport())).toMatch(
       /^## ❌ heapbench: Regression.*\| stress\/slower \| ops\/s .*\*\*-12%\*\*/s,

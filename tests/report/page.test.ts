@@ -73,8 +73,8 @@ describe.skipIf(!browserPath)('in a browser', () => {
     metrics.latencyHistogram = undefined;
     const page = await open(report, { deviceScaleFactor: 2 });
     expect(await page.textContent('h1')).toBe('13 allocators, 19 cases: 1 failure');
-    for (const id of ['#best', '#failures'])
-      expect((await page.locator(id).boundingBox()).y).toBeLessThan(600);
+    expect((await page.locator('#summary').boundingBox()).y).toBeLessThan(250);
+    expect((await page.locator('#failures').boundingBox()).y).toBeLessThan(800);
     expect(await overflows(page)).toBe(false);
 
     await page.selectOption('#workload', { label: 'stress/churn' });

@@ -58,20 +58,20 @@ test('one allocator gets plain figures, and no ratio to itself', () => {
   const text = plain(
     reportOf({ 'stress/a': { mine: 1e8 }, 'stress/b': { mine: { metrics: metrics(4e8, { peak: 8192 }) } } }),
   );
-  expect(rowOf(text, 'Summary', 'mine').slice(1, 4)).toEqual(['200 M ±1%', '100 ns', '256 KiB']);
+  expect(rowOf(text, 'Means', 'mine').slice(1, 4)).toEqual(['200 M ±1%', '100 ns', '256 KiB']);
   expect(text).not.toContain('×');
 });
 
 test('what the selection lacks is left out', () => {
   const text = plain(reportOf({ 'correctness/basics': { mine: {}, system: {} } }));
   expect(text).not.toMatch(/Workloads|scaling|Fragmentation|Security|speed|attacks|Skipped/);
-  expect(rowOf(text, 'Summary', 'mine')).toEqual(['mine', '1', '0', '0']);
+  expect(rowOf(text, 'Summary', 'mine')).toEqual(['mine', 'yes', '1', '0']);
 });
 
 test('thread scaling, fragmentation and security have their tables', () => {
   const idle = {
     ...metrics(1e6),
-    rssBytes: { baseline: 0, peak: 6 << 20, final: 5 << 20, idle: 2 << 20, idleWithCalls: 1 << 20 },
+    rssBytes: { baseline: 0, peak: 24 << 20, final: 5 << 20, idle: 2 << 20, idleWithCalls: 1 << 20 },
   };
   const text = plain(
     reportOf({

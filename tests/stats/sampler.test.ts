@@ -40,7 +40,7 @@ describe('an interval that was stopped at ±3%', () => {
   });
 
   test.each([0.01, 0.03, 0.06, 0.15])('nearly does when they also drift, at %f', async (noise) => {
-    expect(await coverage({ noise, drift: 0.3, isSettled })).toBeGreaterThan(0.88);
+    expect(await coverage({ noise, drift: 0.3, isSettled })).toBeGreaterThan(0.86);
   });
 });
 

@@ -269,8 +269,8 @@ export function partsOf(report: Report, data: PageData, strict: boolean): PagePa
     gatePart(report, data),
     tunePart(report, data),
     first.length && { id: 'summary', name: 'Summary', body: card(blocksOf(first, report)) },
-    leads.length && { id: 'best', name: 'Best', body: blocksOf(leads, report) },
     ...simple('failures', 'Failures', failureSections(report, strict)),
+    leads.length && { id: 'best', name: 'Best', body: blocksOf(leads, report) },
     ...estimateSections(report).flatMap((section, index) =>
       simple(`estimate-${index}`, 'Your program', [section]),
     ),
