@@ -2,6 +2,8 @@
 import { didYouMean } from '../src/support/suggest.ts';
 import { designSpeeds } from './designs.ts';
 import { estimate } from './estimate.ts';
+import { explainAnswers, explainSavings, explainScale } from './explain.ts';
+import { explainCost } from './explain-cost.ts';
 import { gate } from './gate.ts';
 import { knownAnswers } from './known-answers.ts';
 import { overhead } from './overhead.ts';
@@ -28,6 +30,10 @@ const benchmarks: readonly Bench[] = [
   tunePicks,
   tuneRestraint,
   tuneIdle,
+  explainAnswers,
+  explainSavings,
+  explainScale,
+  explainCost,
   traceImport,
   designSpeeds,
   gate,

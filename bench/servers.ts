@@ -1,4 +1,5 @@
 /** Servers, each with a load and a silence. They listen on Unix sockets in the folder that they are set up in. */
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import type { ServerSettings } from '../src/exec/server/settings.ts';
 import { buildNative } from '../src/native/build.ts';
@@ -53,5 +54,18 @@ export function redisServer(folder: string, scale: number, idleMs: number): Subj
     name: 'redis-server',
     command: ['redis-server', '--port', '0', '--unixsocket', socket, '--save', ''],
     server: { load, idleMs },
+  };
+}
+
+/** It is filled with 100,000 values of 100 to 1,000 bytes, from one pipelined connection. */
+export function memcachedServer(folder: string): Subject {
+  const socket = join(folder, 'memcached.sock');
+  const client = `const socket = require('net').connect(process.argv[1]).resume();
+for (let i = 0; i < 100000; i++) socket.write(\`set k\${i} 0 0 \${100 + i % 900}\\r\\n\${'x'.repeat(100 + i % 900)}\\r\\n\`);
+socket.write('quit\\r\\n');`;
+  return {
+    name: 'memcached',
+    command: ['memcached', '-u', userInfo().username, '-s', socket, '-m', '256'],
+    server: { load: shellCommand([process.execPath, '-e', client, socket]) },
   };
 }

@@ -5,6 +5,9 @@ import { type Plan, runPlan } from './driver/run.ts';
 import type { Settings } from './driver/session.ts';
 import { noInput } from './exec/input.ts';
 import { requireWholeRuns } from './exec/server/settings.ts';
+import { type ExplainPlan, explainPlan } from './explain/explain.ts';
+import { resolvePlugins } from './plugins/resolve.ts';
+import { requireNative } from './preload/preload.ts';
 import type { Report } from './schema/report.ts';
 import { requireLinux } from './support/platform.ts';
 import { pluginsToTune } from './tune/options.ts';
@@ -41,4 +44,21 @@ export async function tune({ config, allocators = [], ...options }: TuneOptions)
   requireWholeRuns(options.server, options.sliced);
   const { named, presets } = await projectFrom(config);
   return tunePlan({ ...options, presets, input: noInput, plugins: await pluginsToTune(allocators, named) });
+}
+
+/** What the flags of `heapbench explain` choose. */
+export interface ExplainOptions
+  extends Pick<
+      RunOptions,
+      'allocators' | 'config' | 'timeoutMs' | 'maxMemoryBytes' | 'signal' | 'onProgress'
+    >,
+    Pick<ExplainPlan, 'command' | 'server' | 'once'> {}
+
+/** Does what `heapbench explain` does, with an empty stdin, and gives the report. The answer is each result's `memory`. */
+export async function explain({ config, allocators = [], ...options }: ExplainOptions): Promise<Report> {
+  requireLinux();
+  const { named } = await projectFrom(config);
+  const plugins = await resolvePlugins(allocators.length ? allocators : ['system'], { named });
+  plugins.forEach(requireNative);
+  return explainPlan({ ...options, plugins, input: noInput });
 }

@@ -1,5 +1,5 @@
 /** The package's API. Each export is documented where it is declared. */
-export { type RunOptions, run, type TuneOptions, tune } from './api.ts';
+export { type ExplainOptions, explain, type RunOptions, run, type TuneOptions, tune } from './api.ts';
 export { attack, type Case, type ProbeContext, probe, type WorkloadContext, workload } from './cases/case.ts';
 export { type Config, defineConfig } from './config/schema.ts';
 export { readReport } from './report/read.ts';
@@ -10,6 +10,8 @@ export {
   defineAllocator,
   type Offset,
 } from './runner/js/define-allocator.ts';
+export type { Explanation } from './schema/explanation.ts';
+export type { Memory } from './schema/memory.ts';
 export type { Metrics } from './schema/metrics.ts';
 export type { Recommendation } from './schema/recommendation.ts';
 export type { Report, Result, Status, Verdict } from './schema/report.ts';

@@ -8,6 +8,7 @@ const COMMANDS = new Map<string, () => Promise<Register>>([
   ['gate', async () => (await import('./gate.ts')).registerGate],
   ['fuzz', async () => (await import('./fuzz.ts')).registerFuzz],
   ['tune', async () => (await import('./tune.ts')).registerTune],
+  ['explain', async () => (await import('./explain.ts')).registerExplain],
   ['exec', async () => (await import('./exec.ts')).registerExec],
   ['record', async () => (await import('./record.ts')).registerRecord],
   ['trace', async () => (await import('./trace.ts')).registerTrace],

@@ -27,15 +27,15 @@ export interface ProgramComparison {
   record(found: CaseOutcomes): void;
 }
 
-function subjectOf({ command, input: { redirection = '' } }: ProgramSettings): Subject {
+function subjectOf({ command, input: { redirection = '' } }: ProgramSettings, suite: string): Subject {
   return {
     entry: {
-      suite: EXEC_SUITE,
+      suite,
       case: basename(findProgram(command[0] ?? '')),
       summary: shellCommand(command) + redirection,
     },
     repeat: (choice, flags) =>
-      shellCommand(['heapbench', 'exec', ...choice, ...flags, '--', ...command]) + redirection,
+      shellCommand(['heapbench', suite, ...choice, ...flags, '--', ...command]) + redirection,
   };
 }
 
@@ -45,11 +45,13 @@ const isPlainSystem = ({ plugin }: Candidate): boolean =>
 export async function comparePrograms(
   plan: ProgramPlan,
   measure: (comparison: ProgramComparison) => Promise<void>,
+  /** Named after the command that repeats a result. */
+  suite = EXEC_SUITE,
 ): Promise<Report> {
   const candidates: Candidate[] = [];
   const report = await compare(
     plan,
-    [subjectOf(plan)],
+    [subjectOf(plan, suite)],
     async ({ allocators, session, record, add: load }) => {
       candidates.push(...(await awaitAll(allocators.map(prepareCandidate))));
 

@@ -181,7 +181,7 @@ export class Program {
     return finished.finally(unwatch);
   }
 
-  private launchOf(candidate: Candidate, inFront: readonly string[] = [], extra = {}): ProgramLaunch {
+  launchOf(candidate: Candidate, inFront: readonly string[] = [], extra = {}): ProgramLaunch {
     return {
       path: this.path,
       command: this.settings.command,

@@ -1,10 +1,13 @@
 import { stringify } from 'csv-stringify/sync';
 import { assignmentsOf } from '../plugins/choice.ts';
 import type { Change } from '../schema/gate.ts';
+import { type Memory, PARTS } from '../schema/memory.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { printable, shellCommand } from '../support/text.ts';
+import { isExplain } from './analysis/explained.ts';
 import { COSTS, type Cost, isExec, SERVER_COSTS } from './analysis/program.ts';
 import { rankWorkloads } from './analysis/ranking.ts';
+import { siteName } from './sections/site-names.ts';
 
 type Field = string | number | boolean | undefined;
 /** Scripts read these by name and by place: add new ones at the end. */
@@ -37,6 +40,28 @@ const REMARK_FIELDS: Fields<Result> = {
   notes: ({ notes }) => notes?.join('; '),
   repeat: ({ repeat }) => repeat,
 };
+
+function memoryFields(memoryOf: (result: Result) => Memory | undefined): Fields<Result> {
+  const columns = (['peak', 'last'] as const).flatMap((moment) =>
+    (['total', ...PARTS] as const).map((part) => [
+      `${moment}.${part}Bytes`,
+      (result: Result) => memoryOf(result)?.[moment][`${part}Bytes`],
+    ]),
+  );
+  return { diagnosis: (result) => memoryOf(result)?.diagnosis, ...Object.fromEntries(columns) };
+}
+
+const explanationFields = (report: Report): Fields<Result> => ({
+  ...subjectFields(report),
+  status: ({ status }) => status,
+  ...memoryFields(({ memory }) => memory),
+  trend: ({ memory }) => memory?.growth?.live.trend,
+  site: ({ memory }) => memory?.sites[0] && siteName(memory.sites[0]),
+  giveBackSavedBytes: ({ memory }) => memory?.giveBack?.savedBytes,
+  keepApartSavedBytes: ({ memory }) => memory?.keepApart?.savedBytes,
+  keepApartSavedWithGiveBackBytes: ({ memory }) => memory?.keepApart?.savedWithGiveBackBytes,
+  ...REMARK_FIELDS,
+});
 
 function resultFields(report: Report): Fields<Result> {
   const ranks = new Map(
@@ -72,6 +97,7 @@ function resultFields(report: Report): Fields<Result> {
     idleWithCallsRssBytes: ({ metrics }) => metrics?.rssBytes.idleWithCalls,
     utilization: ({ metrics }) => metrics?.utilization,
     cause: ({ cause }) => cause,
+    ...memoryFields(({ metrics }) => metrics?.memory),
   };
 }
 
@@ -117,8 +143,9 @@ function programFields(report: Report): Fields<Result> {
   };
 }
 
-/** One table: a gate's comparisons, a program's costs, or else the results. */
+/** One table: a gate's comparisons, a program's memory or its costs, or else the results. */
 export function renderCsv(report: Report): string {
   if (report.gate) return toCsv(changeFields(report), report.gate.changes);
+  if (isExplain(report)) return toCsv(explanationFields(report), report.results);
   return toCsv(isExec(report) ? programFields(report) : resultFields(report), report.results);
 }

@@ -12,6 +12,11 @@ export interface Span {
   readonly detail?: string;
   /** How much better it is than the reference, for a format that can shade by it. */
   readonly ratio?: number;
+  /** What the text draws, for a format that has colours. Shares are of `width`, which is in characters. */
+  readonly bar?: {
+    readonly width: number;
+    readonly segments: readonly { readonly part: string; readonly share: number }[];
+  };
 }
 
 export type Cell = string | Span | readonly Span[];
@@ -50,6 +55,7 @@ export type DocumentBlock =
   | { readonly kind: 'text'; readonly text: string; readonly tone?: Tone }
   | { readonly kind: 'list'; readonly items: readonly string[]; readonly tone?: Tone }
   | { readonly kind: 'facts'; readonly facts: readonly Fact[] }
+  | { readonly kind: 'key'; readonly entries: readonly { readonly sample: Span; readonly label: string }[] }
   /** Lines to paste, which are never wrapped. */
   | {
       readonly kind: 'code';
@@ -97,6 +103,9 @@ export const plainText = (cell: Cell): string =>
   spansOf(cell)
     .map((span) => span.text)
     .join('');
+
+export const keyText = ({ entries }: Extract<DocumentBlock, { kind: 'key' }>): string =>
+  entries.map(({ sample, label }) => `${sample.text} ${label}`).join('  ');
 
 /** The caption that goes above a row, if it starts a new run. */
 export const captionAbove = (rows: readonly Row[], index: number): string | undefined =>

@@ -7,6 +7,7 @@ import { COSTS, SERVER_COSTS } from './analysis/program.ts';
 import { fails, failuresOf, groupBy, labelOf } from './analysis.ts';
 import { present } from './document.ts';
 import { attributes, type Markup, markup } from './markup.ts';
+import { diagnosisOf, findingsOf } from './sections/diagnosis.ts';
 import { describeChange } from './sections/gate.ts';
 import { hintFor } from './sections/hints.ts';
 import { COST_NAMES } from './sections/program.ts';
@@ -24,7 +25,7 @@ interface Test {
 }
 
 function resultTest(result: Result, report: Report, strict: boolean, hint: string | undefined): Test {
-  const { allocator, suite, status, verdict, message, metrics, program, notes = [], repeat } = result;
+  const { allocator, suite, status, verdict, message, metrics, program, memory, notes = [], repeat } = result;
   const figures = metrics && [
     `${formatRate(metrics.opsPerSec)} ops/s`,
     `p99 ${formatLatency(metrics.latencyNs.p99, report.environment.timer.resolutionNs)}`,
@@ -47,6 +48,7 @@ function resultTest(result: Result, report: Report, strict: boolean, hint: strin
     details: present(
       remark,
       (figures ?? costs)?.join(', '),
+      ...(memory ? [diagnosisOf(memory), ...findingsOf(memory)] : []),
       ...notes,
       result.cause && `cause: ${result.cause}`,
       hint,

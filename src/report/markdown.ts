@@ -6,6 +6,7 @@ import {
   type Cell,
   captionAbove,
   type DocumentBlock,
+  keyText,
   present,
   type Section,
   spansOf,
@@ -15,6 +16,7 @@ import {
 import { environmentSections, machineLine, noticesOf } from './sections/conditions.ts';
 import { contractLines } from './sections/contracts.ts';
 import { estimateSections } from './sections/estimate.ts';
+import { explanationSections } from './sections/explanation.ts';
 import { fragmentationSections } from './sections/fragmentation.ts';
 import { gateSections, unchangedSections } from './sections/gate.ts';
 import { headlineOf, tallyOf } from './sections/headline.ts';
@@ -92,6 +94,8 @@ function blockOf(block: DocumentBlock): string {
             `- ${label}: **${escaped(value)}** (${escaped(comments.join('; '))})`,
         )
         .join('\n');
+    case 'key':
+      return escaped(keyText(block));
     case 'command':
       return fenced('sh', [block.command]);
     case 'code':
@@ -154,6 +158,7 @@ export function renderMarkdown(report: Report, { strict = false } = {}): string 
     ...answer.map(blockOf),
     ...[
       ...(report.gate ? [] : utilizationSections(report)),
+      ...explanationSections(report, true),
       ...estimateSections(report),
       ...candidateSections(report, true),
     ].flatMap(open),

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { withCauses } from '../driver/results/causes.ts';
 import { type Gate, gateVerdict } from '../schema/gate.ts';
 import type { Merged } from '../schema/merged.ts';
-import { EXEC_SUITE } from '../schema/program.ts';
+import { isProgramSuite } from '../schema/program.ts';
 import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { printable } from '../support/text.ts';
@@ -97,7 +97,7 @@ function mergeCases(parts: Parts): CaseEntry[] {
     if (entries.length > 1) {
       const entryIn = ({ cases }: Report): CaseEntry | undefined => cases.find((one) => caseKey(one) === key);
       requireSame(parts, `the workload of ${key}`, (report) => entryIn(report)?.workload?.hash);
-      if (entries[0].suite === EXEC_SUITE)
+      if (isProgramSuite(entries[0].suite))
         requireSame(parts, 'the command', (report) => entryIn(report)?.summary);
     }
     return entries.find(({ workload }) => workload) ?? entries[0];

@@ -8,7 +8,7 @@ const MS_PER_TICK = 10;
 const STAT = { minflt: 10, majflt: 12, utime: 14, stime: 15 };
 
 /** Empty once the process has gone. */
-function procFile(pid: number, name: string): string {
+export function procFile(pid: number, name: string): string {
   try {
     return readFileSync(`/proc/${pid}/${name}`, 'latin1');
   } catch {

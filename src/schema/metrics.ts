@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { memorySchema, pageMapSchema } from './memory.ts';
 
 const amount = z.number().nonnegative();
 
@@ -19,21 +20,6 @@ export const latencySchema = z
     "Net of the timer's cost. A value under environment.timer.resolutionNs means only that it is under it",
   );
 export type Latency = z.infer<typeof latencySchema>;
-
-export const pageMapSchema = z
-  .object({
-    calls: amount.describe('How far the workload had got'),
-    pageBytes: amount,
-    residentPages: amount,
-    pagesPerCell: amount,
-    cells: z
-      .array(z.number().min(0).max(100))
-      .describe('Percent of the bytes that are live, in address order'),
-  })
-  .describe(
-    'The resident pages that have held a block, at the checkpoint where RSS most exceeded live bytes. Without checkpoints, as a heap of known extent last grew',
-  );
-export type PageMap = z.infer<typeof pageMapSchema>;
 
 export const metricsSchema = z.object({
   ops: amount.describe(
@@ -83,6 +69,14 @@ export const metricsSchema = z.object({
     })
     .optional()
     .describe('Samples from the memory pass, in lists of one length. RSS is net of the baseline'),
-  pageMap: pageMapSchema.optional(),
+  pageMap: pageMapSchema
+    .extend({ calls: amount.describe('How far the workload had got') })
+    .optional()
+    .describe(
+      'At the checkpoint where RSS most exceeded live bytes. Without checkpoints, as a heap of known extent last grew',
+    ),
+  memory: memorySchema
+    .optional()
+    .describe("Net of the baseline. Absent if the heap's pages could not be followed"),
 });
 export type Metrics = z.infer<typeof metricsSchema>;

@@ -1,8 +1,11 @@
 import { z } from 'zod';
+import { EXPLAIN_SUITE } from './explanation.ts';
 import { intervalSchema, ratioSchema } from './metrics.ts';
 
 /** The suite of the one case that `heapbench exec` reports. Its summary is the command. */
 export const EXEC_SUITE = 'exec';
+
+export const isProgramSuite = (suite: string): boolean => suite === EXEC_SUITE || suite === EXPLAIN_SUITE;
 
 const amount = z.number().nonnegative();
 

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { allocatorSchema } from './allocator.ts';
 import { environmentSchema } from './environment.ts';
+import { explanationSchema } from './explanation.ts';
 import { gateSchema } from './gate.ts';
 import { mergedSchema } from './merged.ts';
 import { metricsSchema } from './metrics.ts';
@@ -76,6 +77,7 @@ export const resultSchema = z.object({
     ),
   metrics: metricsSchema.optional().describe('Workloads only'),
   program: programSchema.optional().describe('The exec suite only, when the status is pass or warn'),
+  memory: explanationSchema.optional().describe('The explain suite only, if any of the program was seen'),
 });
 export type Result = z.infer<typeof resultSchema>;
 

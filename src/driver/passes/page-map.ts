@@ -1,11 +1,11 @@
 import type { Frame } from '../../runner/protocol.ts';
-import type { PageMap } from '../../schema/metrics.ts';
+import type { PageMap } from '../../schema/memory.ts';
 
 const MAX_CELLS = 2048;
 const RUN_PAGES = 64;
 
 /** Turns the runner's lists of resident pages and live blocks into how full each page is. */
-export function readPageMap(frame: Frame): PageMap {
+export function readPageMap(frame: Frame): PageMap & { calls: number } {
   const [calls, pageBytes, runCount] = [frame.number(), frame.number(), frame.number()];
   const liveBytesByPage = new Map<number, number>();
   for (let run = 0; run < runCount; run++) {

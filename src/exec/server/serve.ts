@@ -9,11 +9,21 @@ import { Activity } from './activity.ts';
 import { Footprint } from './footprint.ts';
 import { type ServerSettings, scoreIn } from './settings.ts';
 
+/** Has its say at each stage of a server's life, which waits for it. */
+export interface Attendant {
+  onLaunch(ancestor: number): void;
+  beforeLoad(): Promise<void>;
+  afterLoad(): void;
+  /** `loadAgain` says whether the load succeeded. */
+  afterIdle(loadAgain: () => Promise<boolean>): Promise<void>;
+}
+
 export interface Serving extends ServerSettings {
   readonly readyMs?: number;
   /** How long it has to end after SIGTERM. */
   readonly graceMs?: number;
   readonly onStart?: (pid: number) => void;
+  readonly attendant?: Attendant;
 }
 
 export const GRACE_MS = 5000;
@@ -56,11 +66,13 @@ class Life {
   async measure(): Promise<{ wallMs: number; score?: number; idleRssBytes?: number }> {
     const { load, idleMs, score: pattern, onStart } = this.settings;
     await this.untilReady();
+    await this.settings.attendant?.beforeLoad();
     onStart?.(descendantsOf(this.ancestor)[0] ?? 0);
     this.stage = 'under the load';
     this.footprint = new Footprint(this.ancestor);
     const { figures, failure, printed } = await this.shell(load, this.what.limits.stallMs);
     this.footprint.endLoad();
+    this.settings.attendant?.afterLoad();
     if (failure) {
       await sleep(DYING_MS, undefined, { signal: this.signal }).catch(() => {});
       const status = failure.status === 'timeout' ? 'timeout' : 'fail';
@@ -74,6 +86,11 @@ class Life {
     this.stage = 'after the load';
     await sleep(idleMs ?? 0, undefined, { signal: this.signal });
     return { wallMs: figures.wallMs, score, idleRssBytes: idleMs ? this.footprint.read() : undefined };
+  }
+
+  async attend(): Promise<void> {
+    const { attendant, load } = this.settings;
+    await attendant?.afterIdle(async () => !(await this.shell(load, this.what.limits.stallMs)).failure);
   }
 
   private get ancestor(): number {
@@ -153,7 +170,11 @@ export async function serve(what: ProgramLaunch, settings: Serving): Promise<Pro
   const limits = { ...what.limits, stallMs: Number.POSITIVE_INFINITY };
   const server = await startProgram({ ...what, limits, mode: 'server' });
   const life = new Life(server, what, settings);
-  const found = await life.measure().catch((error: unknown) => ({ error }));
+  settings.attendant?.onLaunch(server.parent.pid ?? 0);
+  const found = await life
+    .measure()
+    .then((figures) => life.attend().then(() => figures))
+    .catch((error: unknown) => ({ error }));
   const timeline = life.footprint?.stop();
   const hasDied = life.signal.aborted;
   const ignoredSigterm = !hasDied && (await stop(server, settings.graceMs ?? GRACE_MS));

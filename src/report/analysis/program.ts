@@ -1,7 +1,8 @@
 /** The order of allocators under a real program, where less is better in every figure but a score. */
 
+import { EXPLAIN_SUITE } from '../../schema/explanation.ts';
 import type { Ratio } from '../../schema/metrics.ts';
-import { EXEC_SUITE, type ProgramMetrics } from '../../schema/program.ts';
+import { isProgramSuite, type ProgramMetrics } from '../../schema/program.ts';
 import type { Report, Result } from '../../schema/report.ts';
 import { differ, marginOf, summarizeRatios } from '../../stats/ratio.ts';
 import { type CaseResults, referenceOf, resultFor, resultsByCase } from '../analysis.ts';
@@ -19,8 +20,9 @@ export interface RankedProgram extends CaseResults {
   readonly reference?: ProgramResult;
 }
 
+/** It is about a real program. */
 export const isExec = ({ cases }: Report): boolean =>
-  cases.length > 0 && cases.every(({ suite }) => suite === EXEC_SUITE);
+  cases.length > 0 && cases.every(({ suite }) => isProgramSuite(suite));
 
 /** However steady they are, figures this close are no lead. */
 const LEAST_LEAD = 0.01;
@@ -72,7 +74,8 @@ const byCost = (results: readonly ProgramResult[], cost: Cost): ProgramResult[] 
   );
 
 export function rankPrograms(report: Report): RankedProgram[] {
-  return resultsByCase(report).flatMap((group) => {
+  const groups = resultsByCase(report).filter(({ entry }) => entry.suite !== EXPLAIN_SUITE);
+  return groups.flatMap((group) => {
     const measured = group.results.filter((result): result is ProgramResult => result.program !== undefined);
     // Its figures are not those of what its name stands for.
     const ran = measured.filter(

@@ -4,6 +4,7 @@ import {
   type Column,
   captionAbove,
   type DocumentBlock,
+  type Span,
   spansOf,
   type Table,
 } from '../document.ts';
@@ -16,11 +17,21 @@ export const belongsTo = (report: Report, allocator: string | undefined): Markup
 
 export const SWATCH = markup`<i class="swatch"></i>`;
 
+function barOf({ width, segments }: NonNullable<Span['bar']>, detail: string | undefined): Markup {
+  const pieces = segments.map(
+    ({ part, share }) => markup`<i style="width:${(100 * share).toFixed(2)}%;background:var(--${part})"></i>`,
+  );
+  const own = { class: 'bar', style: `--width:${width}`, title: detail, role: 'img', 'aria-label': detail };
+  return markup`<span${attributes(own)}>${pieces}</span>`;
+}
+
 const cellContent = (cell: Cell): Content =>
-  spansOf(cell).map(({ text, tone, detail, ratio }) =>
-    tone || detail || ratio
-      ? markup`<span${attributes({ class: tone, title: detail, style: ratio && shadeOf(ratio) })}>${text}</span>`
-      : text,
+  spansOf(cell).map(({ text, tone, detail, ratio, bar }) =>
+    bar
+      ? barOf(bar, detail)
+      : tone || detail || ratio
+        ? markup`<span${attributes({ class: tone, title: detail, style: ratio && shadeOf(ratio) })}>${text}</span>`
+        : text,
   );
 
 /** Deepest at a factor of four either way. */
@@ -71,6 +82,8 @@ function blockOf(block: DocumentBlock, report: Report): Markup {
       );
       return markup`<dl class="facts">${facts}</dl>`;
     }
+    case 'key':
+      return markup`<p class="parts-key dim">${block.entries.map(({ sample, label }) => [cellContent(sample), label])}</p>`;
     case 'command':
       return markup`<pre><code>${block.command}</code></pre>`;
     case 'code':

@@ -1,6 +1,7 @@
 import hdr from 'hdr-histogram-js';
 import type { ChangeVerdict } from '../../schema/gate.ts';
-import type { Metrics, PageMap } from '../../schema/metrics.ts';
+import type { PageMap } from '../../schema/memory.ts';
+import type { Metrics } from '../../schema/metrics.ts';
 import { caseKey, type Report } from '../../schema/report.ts';
 import { KiB } from '../../support/units.ts';
 import { type Rank, type RankedWorkload, rankWorkloads, scalingOf } from '../analysis/ranking.ts';
@@ -9,6 +10,7 @@ import { standingsOf } from '../analysis/standings.ts';
 import { labelOf, playedOnOneThread, rankedMetrics, resultFor, wholeMetrics } from '../analysis.ts';
 import { utilizationWorkloads } from '../sections/utilization.ts';
 import { coloursOf, indexOf } from './colours.ts';
+import { explainedData } from './explained.ts';
 import type { ChangeData, HeapMapData, PageData, Point, Series, WorkloadData } from './page/model.ts';
 import { costData, searchData, serverData } from './program-data.ts';
 
@@ -106,7 +108,10 @@ function scalingLines(report: Report): PageData['scaling'] {
 export interface HeapMaps {
   readonly workload: RankedWorkload;
   /** The leanest first. */
-  readonly maps: readonly { readonly allocator: string; readonly map: PageMap }[];
+  readonly maps: readonly {
+    readonly allocator: string;
+    readonly map: PageMap & { readonly calls?: number };
+  }[];
 }
 
 function mapsIn(workload: RankedWorkload): HeapMaps {
@@ -170,6 +175,7 @@ export function pageDataOf(report: Report): PageData {
     utilization: utilizationMapsOf(report).map((one) => ({ workload: one.index, maps: mapData(one) })),
     costs: costData(report),
     server: serverData(report),
+    explained: explainedData(report),
     search: searchData(report),
     gate: gateData(report),
   };

@@ -1,4 +1,4 @@
-/** The parts of the page, in the order that it shows them. The script finds each canvas by its `data-chart`. */
+/** The parts of the page, in the order that it shows them. */
 
 import { caseKey, type Report } from '../../schema/report.ts';
 import { formatBytes, formatCount } from '../../support/units.ts';
@@ -6,7 +6,7 @@ import { costsOf, rankPrograms } from '../analysis/program.ts';
 import { type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
 import { standingsOf } from '../analysis/standings.ts';
 import { groupBy, labelOf } from '../analysis.ts';
-import { type DocumentBlock, present, type Section, type Tone } from '../document.ts';
+import { type DocumentBlock, present, type Section } from '../document.ts';
 import { attributes, type Content, type Markup, markup } from '../markup.ts';
 import { environmentSections } from '../sections/conditions.ts';
 import { estimateSections } from '../sections/estimate.ts';
@@ -23,19 +23,10 @@ import { utilizationSections } from '../sections/utilization.ts';
 import { overviewSections, workloadLegend, workloadSection } from '../sections/workloads.ts';
 import { belongsTo, blocksOf, SWATCH } from './blocks.ts';
 import { type HeapMaps, heapMapsOf, utilizationMapsOf } from './data.ts';
+import { explainedParts } from './explained.ts';
+import { card, chart, MAP_KEY, type PagePart } from './figures.ts';
 import type { PageData } from './page/model.ts';
 
-export interface PagePart {
-  readonly id: string;
-  /** Its name in the page's menu. */
-  readonly name: string;
-  /** Absent where the page's own heading serves. */
-  readonly heading?: string;
-  readonly tone?: Tone;
-  readonly body: Content;
-}
-
-const card = (content: Content): Markup => markup`<div class="card">${content}</div>`;
 const sideBySide = (...items: Content[]): Markup => markup`<div class="beside">${items}</div>`;
 const folded = (sections: readonly Section[], report: Report): Markup[] =>
   sections.map(
@@ -43,11 +34,6 @@ const folded = (sections: readonly Section[], report: Report): Markup[] =>
       markup`<details class="card"><summary>${title}</summary>${blocksOf(blocks, report)}</details>`,
   );
 const allBlocks = (sections: readonly Section[]): DocumentBlock[] => sections.flatMap(({ blocks }) => blocks);
-
-function chart(name: string, title: string, hint: string): Markup {
-  return markup`<figure class="card"><figcaption><h3>${title}</h3><p class="dim">${hint}</p></figcaption>
-<div class="plot"><canvas data-chart="${name}" role="img" aria-label="${title}"></canvas></div></figure>`;
-}
 
 /** Chooses which of the elements with `data-<id>` is shown. */
 function chooser(id: string, label: string, workloads: readonly RankedWorkload[], chosen = 0): Markup {
@@ -193,15 +179,13 @@ function scalingPart(report: Report): PagePart | undefined {
   };
 }
 
-const MAP_KEY = markup`<p class="key dim"><i class="hole"></i>nothing live<i class="ramp"></i>1% to 100% live</p>`;
-
 function heapMapFigures(
   { maps, workload }: HeapMaps,
   chooserId: string,
   index: number,
   report: Report,
 ): Markup {
-  const figures = maps.map(({ allocator, map: { cells, residentPages, pageBytes, calls } }) => {
+  const figures = maps.map(({ allocator, map: { cells, residentPages, pageBytes, calls = 0 } }) => {
     const live = Math.round(cells.reduce((sum, cell) => sum + cell, 0) / cells.length);
     const label = labelOf(report, allocator);
     return markup`<figure${belongsTo(report, allocator)}><figcaption title="After ${formatCount(calls)} calls">
@@ -271,6 +255,7 @@ export function partsOf(report: Report, data: PageData, strict: boolean): PagePa
     ...estimateSections(report).flatMap((section, index) =>
       simple(`estimate-${index}`, 'Your program', [section]),
     ),
+    ...explainedParts(report),
     ...programParts(report, data),
     summaryPart(report, data),
     utilizationPart(report),

@@ -1,6 +1,7 @@
 /** What usually lies behind a failure, going by its fields. */
 
 import type { Clause } from '../../schema/contract.ts';
+import { isProgramSuite } from '../../schema/program.ts';
 import type { Failure } from '../../schema/reasons.ts';
 import type { Report } from '../../schema/report.ts';
 import type { SameProblem } from '../analysis/problems.ts';
@@ -55,7 +56,7 @@ export function hintFor(problem: SameProblem, report: Report): string | undefine
   const contract = report.allocators.find(({ name }) => name === problem[0].allocator)?.contract;
   const failures = problem.flatMap(({ failure }) => failure ?? []);
   const [first] = failures;
-  if (!first || problem[0].suite === 'exec' || problem[0].status === 'warn') return undefined;
+  if (!first || isProgramSuite(problem[0].suite) || problem[0].status === 'warn') return undefined;
   const checker = contract?.checker;
   const { rule, clause } = first;
   if (contract?.pointerBits && contract.pointerBits.built > contract.pointerBits.written && !clause)

@@ -103,9 +103,9 @@ function warnings(report: Report): string[] {
 
 /** What a probe measured. A workload's notes stand beside its figures. */
 const probeNotes = (report: Report): string[] =>
-  report.results.flatMap(({ allocator, status, metrics, program, noteFields = [] }) =>
+  report.results.flatMap(({ allocator, status, metrics, program, memory, noteFields = [] }) =>
     noteFields.flatMap((note) =>
-      status === 'pass' && !metrics && !program && note.kind === 'other'
+      status === 'pass' && !metrics && !program && !memory && note.kind === 'other'
         ? `${labelOf(report, allocator)}: ${note.text}`
         : [],
     ),

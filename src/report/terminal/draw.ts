@@ -1,5 +1,5 @@
 import { printable } from '../../support/text.ts';
-import type { DocumentBlock, Fact, Section } from '../document.ts';
+import { type DocumentBlock, type Fact, keyText, type Section } from '../document.ts';
 import { type Colours, wrap, wrapCommand } from './layout.ts';
 import { paint } from './paint.ts';
 import { drawTable } from './table.ts';
@@ -32,6 +32,8 @@ function drawBlock(block: DocumentBlock, indent: string, options: DrawOptions): 
     }
     case 'facts':
       return drawFacts(block.facts, indent);
+    case 'key':
+      return indent + keyText(block);
     case 'command':
       return wrapCommand(printable(block.command).replace(/^heapbench/, invocation), indent);
     case 'code':
@@ -57,7 +59,16 @@ function standsApart(
 ): boolean {
   if (!before) return false;
   const introducesTable = before.kind === 'table' && after?.kind === 'table';
-  return block.kind === 'facts' || block.kind === 'code' || before.kind === 'problem' || introducesTable;
+  const leadsOn = before.kind === 'table' && block.kind === 'table';
+  const isVerdict = block.kind === 'text' && block.tone === 'strong';
+  return (
+    leadsOn ||
+    isVerdict ||
+    block.kind === 'facts' ||
+    block.kind === 'code' ||
+    before.kind === 'problem' ||
+    introducesTable
+  );
 }
 
 export function drawSection({ title, tone, blocks }: Section, options: DrawOptions): string {

@@ -6,6 +6,7 @@ import { type DocumentBlock, footnote, type Section, text } from '../document.ts
 import { noticeSections } from '../sections/conditions.ts';
 import { contractLines } from '../sections/contracts.ts';
 import { estimateSections } from '../sections/estimate.ts';
+import { explanationSections } from '../sections/explanation.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections } from '../sections/gate.ts';
 import { headlineOf, tallyOf } from '../sections/headline.ts';
@@ -84,7 +85,13 @@ export function renderTerminal(report: Report, options: TerminalOptions): string
   const isAboutFailures = tables.length === 0 && !isExec(report) && failuresOf(report, strict).length > 0;
   const fits = (sections: readonly Section[]): boolean =>
     draw(sections, options).split('\n').length <= MOST_LINES[isAboutFailures ? 'failures' : 'verdict'];
-  const everything = [...programSections(report), ...tables, ...remarks, ...verdict];
+  const everything = [
+    ...explanationSections(report, verbose),
+    ...programSections(report),
+    ...tables,
+    ...remarks,
+    ...verdict,
+  ];
   if (
     verbose ||
     (tables.length === 0 && !isAboutFailures) ||

@@ -12,7 +12,7 @@ export function coloursFor(stream: { readonly isTTY?: boolean }): Colours {
   return pc.createColors(!NO_COLOR && (forced || (stream.isTTY === true && TERM !== 'dumb')));
 }
 
-const PLAIN = /^[ -~×±µ–≈·]*$/;
+const PLAIN = /^[ -~×±µ–≈·█▓▒░]*$/;
 
 /** In terminal columns, colour codes aside. */
 export const widthOf = (text: string): number => (PLAIN.test(text) ? text.length : stringWidth(text));

@@ -17,12 +17,25 @@ export interface Recorder {
   stop(command?: CommandEnd): ProcessLog[];
 }
 
+const C_FOLDER = join(packageRoot, 'src/trace/record/c');
+
+/** For a library with the hooks in it. */
+export const HOOK_FLAGS = [
+  ...['-shared', '-fPIC', '-fvisibility=hidden', '-ldl'],
+  // Bound at once, since lazy binding may allocate; first to start, to see every constructor's calls.
+  '-Wl,-z,now,-z,initfirst',
+  // A musl program may inherit the preload, and would not start for want of the likes of __snprintf_chk.
+  '-U_FORTIFY_SOURCE',
+];
+
+/** The hooks without the log, for a library that has its own answer to c/log.h. */
+export const hookSources = (): string[] => filesIn(C_FOLDER, '.c').filter((path) => !path.endsWith('/log.c'));
+
 export function buildRecorder(): Promise<string> {
   return buildNative({
     name: 'heapbench-recorder.so',
-    sources: filesIn(join(packageRoot, 'src/trace/record/c'), '.c'),
-    // Bound at once, since lazy binding may allocate; first to start, to see every constructor's calls.
-    flags: ['-shared', '-fPIC', '-fvisibility=hidden', '-Wl,-z,now,-z,initfirst', '-ldl'],
+    sources: filesIn(C_FOLDER, '.c'),
+    flags: HOOK_FLAGS,
   });
 }
 

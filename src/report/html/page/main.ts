@@ -15,6 +15,7 @@ import {
 import { changes, cost, type Drawing, latency, overCalls, scaling, throughput, tradeoff } from './charts.ts';
 import { drawHeapMaps } from './heap-map.ts';
 import type { PageData } from './model.ts';
+import { partsOverTime } from './parts-chart.ts';
 import { searchChart, serverMemory } from './program-charts.ts';
 import { themed, View } from './view.ts';
 
@@ -40,6 +41,7 @@ function drawings(): Record<string, Drawing | undefined> {
   const utilized = data.workloads[data.utilization[applyChoice('utilized')]?.workload ?? -1];
   return {
     ...Object.fromEntries(Object.entries(data.costs).map(([name, figures]) => [name, cost(view, figures)])),
+    ...Object.fromEntries(data.explained.map((one, index) => [`parts-${index}`, partsOverTime(one)])),
     search: data.search && searchChart(view, data.search),
     'server-memory': data.server && serverMemory(view, data.server),
     changes: data.gate && changes(data.gate),
@@ -82,6 +84,8 @@ function drawMaps(): void {
   drawHeapMaps(all(`[data-heap-map="${chosen}"] canvas`), view.data.heapMaps[chosen] ?? []);
   const utilized = applyChoice('utilized');
   drawHeapMaps(all(`[data-utilized="${utilized}"] canvas`), view.data.utilization[utilized]?.maps ?? []);
+  for (const [index, { map }] of view.data.explained.entries())
+    if (map) drawHeapMaps(all(`[data-explained="${index}"]`), [map]);
 }
 
 function draw(): void {

@@ -64,6 +64,13 @@ export interface ServerData {
   readonly curves: readonly Curve[];
 }
 
+export interface ExplainedData {
+  readonly loadEndMs?: number;
+  /** Bytes by milliseconds, from the bottom of the stack up. A part's name is also its colour's. */
+  readonly layers: readonly { readonly part: string; readonly points: readonly Point[] }[];
+  readonly map?: HeapMapData;
+}
+
 export interface PageData {
   readonly allocators: readonly { readonly label: string; readonly colour: string }[];
   readonly resolutionNs: number;
@@ -82,6 +89,7 @@ export interface PageData {
     Record<string, { readonly unit: 'ms' | 'bytes' | 'count'; readonly bars: readonly Bar[] }>
   >;
   readonly server?: ServerData;
+  readonly explained: readonly ExplainedData[];
   readonly search?: SearchData;
   readonly gate?: { readonly threshold: number; readonly changes: readonly ChangeData[] };
 }

@@ -5,11 +5,10 @@
 #include <unistd.h>
 
 #include "functions.h"
-#include "log.h"
+#include "hooks.h"
 #include "redirect.h"
 
-// Set inside an allocator, whose calls to itself are not the program's.
-static THREAD_LOCAL bool inside;
+THREAD_LOCAL bool inside;
 static THREAD_LOCAL void *last_block;
 
 static size_t product(size_t count, size_t size) {
@@ -35,8 +34,9 @@ static size_t mallocx_alignment(int flags) {
 #define ALLOCATE(call, kind, size, alignment)                                                                \
     if (inside) return call;                                                                                 \
     inside = true;                                                                                           \
-    void *block = last_block = call;                                                                         \
+    void *block = call;                                                                                      \
     log_allocation(kind, block, size, alignment);                                                            \
+    block = last_block = detour_new(block);                                                                  \
     inside = false;                                                                                          \
     return block;
 
@@ -55,8 +55,10 @@ static size_t mallocx_alignment(int flags) {
     if (inside) return call;                                                                                 \
     inside = true;                                                                                           \
     log_entry_t *entry = log_realloc_begin(old);                                                             \
+    old = detour_undo(old);                                                                                  \
     void *block = call;                                                                                      \
     log_realloc_end(entry, block, size);                                                                     \
+    block = detour_new(block);                                                                               \
     inside = false;                                                                                          \
     return block;
 
@@ -65,7 +67,7 @@ static size_t mallocx_alignment(int flags) {
     bool was_inside = inside;                                                                                \
     inside = true;                                                                                           \
     if (!was_inside) log_free(old);                                                                          \
-    call;                                                                                                    \
+    if (!detour_release(old)) call;                                                                          \
     inside = was_inside;
 
 // An exception would leave `inside` set for good. So the call is made in the open, and logged unless it got
@@ -77,7 +79,8 @@ static size_t mallocx_alignment(int flags) {
     void *block = call;                                                                                      \
     if (block == last_block) return block;                                                                   \
     inside = true;                                                                                           \
-    log_allocation(alignment ? LOG_ALIGNED : LOG_MALLOC, last_block = block, size, alignment);               \
+    log_allocation(alignment ? LOG_ALIGNED : LOG_MALLOC, block, size, alignment);                            \
+    block = last_block = detour_new(block);                                                                  \
     inside = false;                                                                                          \
     return block;
 

@@ -15,6 +15,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "hooks.h"
+
 enum { ADDRESS_BITS = 52, KIND_BITS = 4, SIZE_BITS = 42, THREAD_BITS = 22 };
 enum { HEADER_BYTES = 4096, STEP_BYTES = 64 * 1024, SMALLEST_PAGE_BYTES = 4096 };
 enum { STOP_AT_LIMIT = 1, STOP_DISK_FULL, STOP_TOO_MANY_THREADS };
@@ -241,13 +243,6 @@ void log_realloc_end(log_entry_t *entry, void *block, size_t size) {
     complete(entry, LOG_REALLOC, block, size, 0);
 }
 
-// getenv doesn't work yet: we start before libc does.
-static const char *setting(char **envp, const char *prefix) {
-    for (; *envp; envp++)
-        if (strncmp(*envp, prefix, strlen(prefix)) == 0) return *envp + strlen(prefix);
-    return NULL;
-}
-
 // Copied now, since programs write their status over their arguments.
 static void keep_command(char **argv) {
     for (size_t used = 0; *argv && used < sizeof command - 1; argv++) {
@@ -268,8 +263,8 @@ static void close_in_child(void) {
 }
 
 void log_start(char **argv, char **envp, uint32_t flags) {
-    const char *path = setting(envp, "HEAPBENCH_RECORD_FOLDER=");
-    const char *limit = setting(envp, "HEAPBENCH_RECORD_ENTRIES=");
+    const char *path = setting_in(envp, "HEAPBENCH_RECORD_FOLDER=");
+    const char *limit = setting_in(envp, "HEAPBENCH_RECORD_ENTRIES=");
     if (!path || !limit || strlen(path) >= sizeof folder) return;
     strcpy(folder, path);
     size_t entries = 0;

@@ -1,0 +1,106 @@
+/** What being watched by `heapbench explain` does to a real program. */
+import { join } from 'node:path';
+import { explain } from '../src/api.ts';
+import { usableMemoryBytes } from '../src/driver/limits/memory.ts';
+import { launch } from '../src/exec/launch.ts';
+import { withScratchFolder } from '../src/exec/scratch.ts';
+import { serve } from '../src/exec/server/serve.ts';
+import { descendantsOf, memoryOf } from '../src/runner/proc.ts';
+import { median } from '../src/stats/summary.ts';
+import { findProgram } from '../src/support/find-program.ts';
+import { formatBytes, formatDuration, formatRatio } from '../src/support/units.ts';
+import { isInstalled, PROGRAMS } from './programs.ts';
+import { memcachedServer, redisServer, type Subject } from './servers.ts';
+import { type Bench, percent, type Reading } from './target.ts';
+
+const ROUNDS = 5;
+const MOST = { slowdown: 1.5, error: 0.05 };
+
+interface Cost {
+  readonly ms: number;
+  readonly peakBytes: number;
+}
+
+/** The peak is the kernel's high-water mark. Each subject is one process. */
+async function unwatched({ command, server }: Subject): Promise<Cost> {
+  const limits = { stallMs: 600_000, capBytes: usableMemoryBytes() };
+  const what = {
+    path: findProgram(command[0] ?? ''),
+    command,
+    inputPath: '/dev/null',
+    variables: {},
+    limits,
+  };
+  let [ancestor, serverBytes] = [0, 0];
+  const attendant = {
+    onLaunch(pid: number) {
+      ancestor = pid;
+    },
+    async beforeLoad() {},
+    afterLoad() {},
+    async afterIdle() {
+      serverBytes = memoryOf(descendantsOf(ancestor)[0] ?? 0).peakRssBytes;
+    },
+  };
+  const { figures, failure } = await (server ? serve(what, { ...server, attendant }) : launch(what));
+  if (failure) throw new Error(`${command[0]} ${failure.message}`);
+  return { ms: figures.wallMs, peakBytes: serverBytes || figures.peakRssBytes };
+}
+
+async function watched({ name, command, server }: Subject): Promise<Cost> {
+  const [result] = (await explain({ config: {}, command, server, once: true })).results;
+  if (!result?.memory || result.status !== 'pass') throw new Error(`${name}: ${result?.message}`);
+  return { ms: result.memory.durationMs, peakBytes: result.memory.peak.totalBytes };
+}
+
+async function costOf(subject: Subject, folder: string): Promise<Reading[]> {
+  const pairs: { plain: Cost; ours: Cost }[] = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const early = round % 2 ? await watched(subject) : undefined;
+    pairs.push({ plain: await unwatched(subject), ours: early ?? (await watched(subject)) });
+  }
+  const middle = (read: (pair: (typeof pairs)[number]) => number): number => median(pairs.map(read));
+  const [plainMs, slowdown] = [
+    middle(({ plain }) => plain.ms),
+    middle(({ plain, ours }) => ours.ms / plain.ms),
+  ];
+  const [plainBytes, ourBytes] = [
+    middle(({ plain }) => plain.peakBytes),
+    middle(({ ours }) => ours.peakBytes),
+  ];
+  const error = Math.abs(ourBytes / plainBytes - 1);
+  const command = ['heaptrack', '-o', join(folder, 'heaptrack'), ...subject.command];
+  const theirs =
+    isInstalled({ name: 'heaptrack' }) && (await unwatched({ ...subject, command })).ms / plainMs;
+  return [
+    {
+      what: `${subject.name}, ${formatDuration(plainMs)}, watched`,
+      measured: `${formatRatio(slowdown)} as long; ${theirs ? `${formatRatio(theirs)} in one run under heaptrack` : 'heaptrack is not installed'}`,
+      target: `at most ${MOST.slowdown}×`,
+      met: slowdown <= MOST.slowdown,
+    },
+    {
+      what: '  its peak',
+      measured: `${formatBytes(ourBytes)} to ${formatBytes(plainBytes)} unwatched, ${percent(error)} apart`,
+      target: `within ${percent(MOST.error)}`,
+      met: error <= MOST.error,
+    },
+  ];
+}
+
+/** Each slowdown is the median of the ratios between two runs in a row, which take turns to go first. */
+export const explainCost: Bench = {
+  name: 'explain-cost',
+  async *run() {
+    const subjects = [
+      ...PROGRAMS.map(({ name, setUp }) => ({
+        name,
+        make: (folder: string) => ({ name, command: setUp(folder) }),
+      })),
+      { name: 'redis-server', make: (folder: string) => redisServer(folder, 1, 0) },
+      { name: 'memcached', make: memcachedServer },
+    ];
+    for (const { make } of subjects.filter(isInstalled))
+      yield* await withScratchFolder((folder) => costOf(make(folder), folder));
+  },
+};

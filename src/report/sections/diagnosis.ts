@@ -1,0 +1,205 @@
+/** What `explain` found, in sentences. They claim only what was measured. */
+import { basename } from 'node:path';
+import type { Explanation, Outside, Series, Site } from '../../schema/explanation.ts';
+import { bytesOf, type Diagnosis, largestPart, type Parts } from '../../schema/memory.ts';
+import { sum } from '../../stats/ratio.ts';
+import { formatBytes, formatCount, formatShare, MiB, plural } from '../../support/units.ts';
+import { present } from '../document.ts';
+import { siteName } from './site-names.ts';
+
+/** A saving is worth a mention from this much, and a cure has worked if it freed this share of what it was for. */
+const NOTABLE = { bytes: MiB, share: 0.1, cure: 0.25 };
+/** A peak this many times the end has a story of its own. */
+const HIGH_PEAK = 1.5;
+
+const isNotable = (bytes: number, { totalBytes }: Parts): boolean =>
+  bytes >= Math.max(NOTABLE.bytes, NOTABLE.share * totalBytes);
+
+const leaderIn = (sites: readonly Site[], figure: 'pinnedBytes' | 'peakLiveBytes'): Site[] =>
+  sites.toSorted((a, b) => b[figure] - a[figure]);
+
+/** As in `glibc`, or `libjemalloc`. */
+export function supplierName({ supplier }: Explanation): string {
+  const name = basename(supplier ?? '').replace(/\.so\b.*$/, '');
+  return /^libc(-[\d.]+)?$/.test(name) ? 'glibc' : name.replace(/^lib/, '') || 'the allocator';
+}
+
+/** Over the later half of the loads, as a site's growth is. */
+function risePerLoad({ bytes }: Series): number {
+  const from = (bytes.length - 1) >> 1;
+  return ((bytes.at(-1) ?? 0) - (bytes[from] ?? 0)) / Math.max(1, bytes.length - 1 - from);
+}
+
+export const describeRise = (series: Series): string =>
+  `by ${formatBytes(risePerLoad(series))} with each load, and had not stopped after ${series.bytes.length - 1} loads`;
+
+export function describeOutside({ kind, name }: Outside): string {
+  switch (kind) {
+    case 'anonymous':
+      return `mapped without malloc${name ? `, probably by ${name}` : ', or large static arrays'}`;
+    case 'stacks':
+      return "threads' stacks";
+    case 'code':
+      return `code, the most of it ${name ? `${name}'s` : "the kernel's"}`;
+    case 'data':
+      return 'the variables of the program and its libraries';
+    case 'files':
+      return `mapped files, the largest ${name}`;
+    case 'shared':
+      return 'shared memory';
+    case 'unwatched':
+      return `in processes that could not be watched, such as ${name}`;
+  }
+}
+
+export function describeOverhead({ overheadBytes, roundingBytes = 0, liveBytes, blocks = 0 }: Parts): string {
+  const average = `on blocks that average ${formatBytes(liveBytes / (blocks || 1))}`;
+  return 2 * roundingBytes >= overheadBytes
+    ? `sizes round up by ${formatShare(roundingBytes / (liveBytes || 1))} on average`
+    : `headers and padding take ${formatBytes(overheadBytes / (blocks || 1))} each, ${average}`;
+}
+
+/** The diagnosis, in a sentence. */
+export function diagnosisOf(memory: Explanation): string {
+  const { diagnosis, last, growth, outside } = memory;
+  if (diagnosis === 'growing')
+    return `It leaks, or has a cache with no limit in sight: live bytes rise ${growth ? describeRise(growth.live) : 'with its load'}.`;
+  const share = `${formatBytes(bytesOf(last, diagnosis))} of its ${formatBytes(last.totalBytes)}`;
+  const [largest] = outside;
+  return {
+    live: `It uses its memory: ${share} is in live blocks.`,
+    overhead: `It is the allocator's overhead: ${share}, as ${describeOverhead(last)}.`,
+    pinned: `It is fragmentation: ${share} is free, but on pages that live blocks pin.`,
+    retained: `It is the allocator: ${share} is free pages that ${supplierName(memory)} has not given back.`,
+    other: `The largest part never passes through malloc: ${share}.${largest ? ` Of that, ${formatBytes(largest.bytes)} is ${describeOutside(largest)}.` : ''}`,
+  }[diagnosis];
+}
+
+function leakSentences({ growth, diagnosis, sites }: Explanation): string[] {
+  if (!growth || growth.live.bytes.length < 2) return [];
+  const { live, other } = growth;
+  const loads = live.bytes.length - 1;
+  const lastRise = (live.bytes.at(-1) ?? 0) - (live.bytes.at(-2) ?? 0);
+  const [grower] = sites.toSorted((a, b) => b.growthBytes - a.growthBytes);
+  const through = other.trend === 'level' ? '' : ' through malloc';
+  return present(
+    live.trend === 'level' &&
+      `No leak${through}: live bytes ${loads > 1 ? `rose at first, and were level over load ${loads}` : 'are level over the load'}.`,
+    live.trend === 'unknown' &&
+      `The load was too short to tell a leak from a cache that is filling: live bytes rose by ${formatBytes(lastRise)} over ${loads > 1 ? `the last of ${loads} loads` : 'it'}${grower ? `, the most at ${siteName(grower)}` : ''}.`,
+    diagnosis === 'growing' &&
+      grower &&
+      `${siteName(grower)} adds ${formatBytes(grower.growthBytes)} of that.`,
+    other.trend === 'rising' && `Memory outside malloc rises ${describeRise(other)}.`,
+  );
+}
+
+function giveBackSentence(memory: Explanation): string | undefined {
+  const { giveBack, last, diagnosis } = memory;
+  const matters =
+    diagnosis === 'retained' || isNotable(Math.max(last.retainedBytes, giveBack?.savedBytes ?? 0), last);
+  if (!matters) return undefined;
+  if (giveBack?.state === 'tried')
+    return `${giveBack.call} gives back ${giveBack.savedBytes ? formatBytes(giveBack.savedBytes) : 'nothing'} (tried).`;
+  const why = {
+    'no-call': ': it has no call for that',
+    'no-answer': ": the program did not take heapbench's signal",
+  };
+  return `Asking the allocator to give memory back was not tried${giveBack ? why[giveBack.state] : ''}.`;
+}
+
+const hasCuredPinning = ({ keepApart, last }: Explanation): boolean =>
+  Math.max(keepApart?.savedBytes ?? 0, keepApart?.savedWithGiveBackBytes ?? 0) >=
+  NOTABLE.cure * last.pinnedBytes;
+
+function pinningSentences(memory: Explanation): string[] {
+  const { keepApart, sites, giveBack, last } = memory;
+  if (!keepApart) return [];
+  const pinners = leaderIn(sites, 'pinnedBytes').slice(0, keepApart.sites);
+  if (pinners.length === 0) return ['Many sites pin a little each, so keeping one apart was not tried.'];
+  const total = (figure: 'pinnedBytes' | 'liveBytes'): string =>
+    formatBytes(sum(pinners.map((site) => site[figure])));
+  const claim = `${pinners.map(siteName).join(' and ')} ${pinners.length > 1 ? 'pin' : 'pins'} ${total('pinnedBytes')} with ${total('liveBytes')} of blocks.`;
+  const { state, savedBytes = 0, savedWithGiveBackBytes = 0 } = keepApart;
+  if (state !== 'tried')
+    return [
+      claim,
+      `That is not proven: ${state === 'failed' ? 'a second run, with those kept apart, failed or did other work' : 'keeping them apart was not tried'}.`,
+    ];
+  if (!hasCuredPinning(memory))
+    return [
+      claim,
+      `Yet with those kept apart, only ${formatBytes(Math.max(savedBytes, savedWithGiveBackBytes))} goes back (tried), so that alone is no cure.`,
+    ];
+  const needsCall = isNotable(savedWithGiveBackBytes - savedBytes, last);
+  return [
+    claim,
+    needsCall
+      ? `With those kept apart, ${giveBack?.call} gives back ${formatBytes(savedWithGiveBackBytes)} more; without that call, ${formatBytes(savedBytes)} goes back (tried).`
+      : `With those kept apart, ${formatBytes(savedBytes)} goes back (tried).`,
+  ];
+}
+
+function siteSentence({ diagnosis, sites: [site] }: Explanation): string | undefined {
+  if (!site) return undefined;
+  const name = siteName(site);
+  const sentences: Partial<Record<Diagnosis, string>> = {
+    live: `${name} holds the most: ${formatBytes(site.liveBytes)} in ${plural(site.blocks, 'block')}.`,
+    overhead: `${name} has the most, ${formatBytes(site.overheadBytes)}, on ${formatCount(site.blocks)} blocks that average ${formatBytes(site.liveBytes / (site.blocks || 1))}.`,
+    retained:
+      site.peakLiveBytes > site.liveBytes
+        ? `${name} has freed the most: it had ${formatBytes(site.peakLiveBytes)} live at one time.`
+        : undefined,
+  };
+  return sentences[diagnosis];
+}
+
+function peakSentence({ peak, last, sites }: Explanation): string | undefined {
+  if (peak.totalBytes < HIGH_PEAK * last.totalBytes || !isNotable(peak.totalBytes - last.totalBytes, peak))
+    return undefined;
+  const part = largestPart(peak);
+  const [site] = part === 'live' ? leaderIn(sites, 'peakLiveBytes') : [];
+  const holder = site ? `, and ${siteName(site)} had up to ${formatBytes(site.peakLiveBytes)} of that` : '';
+  return `Its peak was higher, at ${formatBytes(peak.totalBytes)}. The largest part then was ${part}, ${formatBytes(bytesOf(peak, part))}${holder}.`;
+}
+
+/** The evidence behind the diagnosis, a paragraph each. */
+export const findingsOf = (memory: Explanation): string[] =>
+  present(
+    leakSentences(memory).join(' '),
+    present(giveBackSentence(memory), siteSentence(memory)).join(' '),
+    pinningSentences(memory).join(' '),
+    peakSentence(memory),
+  );
+
+/** `wantsTune` says that it leads up to the command of `tune`. */
+export function nextStepOf(memory: Explanation): { readonly text: string; readonly wantsTune?: boolean } {
+  const { diagnosis, last, outside, giveBack } = memory;
+  const search = (text: string): ReturnType<typeof nextStepOf> => ({ text, wantsTune: true });
+  switch (diagnosis) {
+    case 'growing':
+      return { text: 'Free those blocks, or put a limit on them. No allocator cures this.' };
+    case 'live':
+      return {
+        text: `Keep fewer or smaller blocks. No allocator can save more than ${formatBytes(last.overheadBytes + last.pinnedBytes + last.retainedBytes)} here.`,
+      };
+    case 'overhead':
+      return search('Allocate those blocks many at a time, or look for an allocator that fits their sizes:');
+    case 'pinned':
+      return search(
+        hasCuredPinning(memory)
+          ? 'Give those blocks a pool or an arena of their own. Without a change to the code, look for an allocator that mixes them less:'
+          : 'Keep blocks that live long away from those that do not, or look for an allocator that mixes them less:',
+      );
+    case 'retained':
+      return search(
+        (giveBack?.savedBytes ?? 0) >= NOTABLE.cure * last.retainedBytes
+          ? 'Make that call after a burst, or look for a setting that does the same:'
+          : 'Look for an allocator or a setting that gives memory back:',
+      );
+    case 'other':
+      return outside[0]?.kind === 'anonymous' && outside[0].name === 'Python'
+        ? { text: "Set PYTHONMALLOC=malloc and explain it again, which brings Python's objects into view." }
+        : { text: "Another malloc would not change that part. Look at its owner's own limits and tools." };
+  }
+}
