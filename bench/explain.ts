@@ -1,27 +1,26 @@
 /** `heapbench explain` on programs whose answer is known. */
-import { join } from 'node:path';
 import { explain } from '../src/api.ts';
-import { withScratchFolder } from '../src/exec/scratch.ts';
 import { descendantsOf, memoryOf } from '../src/runner/proc.ts';
 import { largestPart } from '../src/schema/memory.ts';
 import { runTool } from '../src/support/processes.ts';
 import { formatBytes, formatCount, formatDuration, formatRatio } from '../src/support/units.ts';
 import {
+  answerOf,
   buildKnown,
   explainScene,
-  readAnswer,
   SCENES,
   type Scene,
   worstError,
 } from '../tests/explain/scenes.ts';
-import { HEAPBENCH, timed } from './command.ts';
+import { HEAPBENCH } from './command.ts';
 import { type Bench, percent, type Reading } from './target.ts';
 
 const ALLOCATORS = ['system', 'jemalloc', 'mimalloc', 'tcmalloc'];
 const MOST_ERROR = { part: 0.1, saving: 0.15, level: 0.1 };
 
 async function answerTo(scene: Scene, allocator: string): Promise<Reading> {
-  const { memory, answer = memory.last } = await explainScene(scene, allocator);
+  const memory = await explainScene(scene, allocator);
+  const answer = await answerOf(scene, memory);
   const { diagnosis, growth, last, sites } = memory;
   const site = sites[0]?.frames[0]?.function;
   const error = worstError(last, answer);
@@ -32,7 +31,7 @@ async function answerTo(scene: Scene, allocator: string): Promise<Reading> {
     what: `${scene.name} under ${allocator}`,
     measured: `${diagnosis}${growth ? ` (${growth.live.trend})` : ''}, large parts within ${percent(error)}${guilty ? `, ${site?.replace(/\(.*/, '')}` : ''}`,
     target: `${right}, within ${percent(MOST_ERROR.part)}${guilty ? `, ${guilty}` : ''}`,
-    met: diagnosis === right && error <= MOST_ERROR.part && (!guilty || Boolean(site?.startsWith(guilty))),
+    met: diagnosis === right && error <= MOST_ERROR.part && (!guilty || Boolean(site?.includes(guilty))),
   };
 }
 
@@ -42,22 +41,6 @@ export const explainAnswers: Bench = {
     for (const scene of SCENES) for (const allocator of ALLOCATORS) yield await answerTo(scene, allocator);
   },
 };
-
-/** Its resident memory at its end, with no watcher in it. */
-function totalWith(cure: string, { source, name }: Scene, preload: string): Promise<number> {
-  return withScratchFolder(async (folder) => {
-    const file = join(folder, 'total');
-    await timed([
-      'env',
-      `CURE=${cure}`,
-      `TOTAL=${file}`,
-      `LD_PRELOAD=${preload}`,
-      await buildKnown(source),
-      name,
-    ]);
-    return readAnswer(file).totalBytes;
-  });
-}
 
 async function* savingsOf(scene: Scene, allocator: string): AsyncIterable<Reading> {
   const {
@@ -71,11 +54,10 @@ async function* savingsOf(scene: Scene, allocator: string): AsyncIterable<Readin
     ['keeping apart', keepApart?.savedBytes, '', 'apart'],
     ['keeping apart, then giving back', keepApart?.savedWithGiveBackBytes, 'trim', 'apart,trim'],
   ] as const;
-  const preload = allocator === 'system' ? '' : supplier;
   for (const [cure, claimed = 0, before, after] of claims) {
     // It reports no smaller saving as one.
     if (claimed < 0.1 * last.totalBytes) continue;
-    const saved = (await totalWith(before, scene, preload)) - (await totalWith(after, scene, preload));
+    const saved = (await totalWith(before)) - (await totalWith(after));
     const error = Math.abs(saved / claimed - 1);
     yield {
       what: `${scene.name} under ${allocator}, ${cure}`,

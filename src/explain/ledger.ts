@@ -11,7 +11,7 @@ export const CHUNK_BYTES = 16 * MiB;
 export const CHUNK_UNITS = CHUNK_BYTES / UNIT_BYTES;
 const MAGIC = 'heapbench ledger';
 const [MOST_SITES, STACK_FRAMES, STRIPES, ALIGNMENTS, MOST_HEADER_BYTES] = [2 ** 16, 16, 8, 16, 64];
-const SITE_WORDS = 3 + STACK_FRAMES;
+const SITE_WORDS = 3 + 1.5 * STACK_FRAMES;
 const FLAGS = { full: 1, partlyRedirected: 2 };
 const SMALL_GRAIN = 16;
 
@@ -138,7 +138,7 @@ export class Ledger {
     const stacks: Stack[] = [];
     for (let at = 0; stacks.length < count; at += SITE_WORDS) {
       const returnAddresses: number[] = [];
-      for (let frame = at + 3; frame < at + SITE_WORDS && wordAt(words, frame); frame++)
+      for (let frame = at + 3; frame < at + 3 + STACK_FRAMES && wordAt(words, frame); frame++)
         returnAddresses.push(wordAt(words, frame));
       stacks.push({ fingerprint: words.readBigUInt64LE(8 * at).toString(16), returnAddresses });
     }

@@ -57,12 +57,20 @@ export function memoryOf(pid: number): Memory {
 }
 
 /** From the page tables. PSS counts a page that several processes share as a part for each. */
-export function sharesOf(pid: number): { readonly rssBytes: number; readonly pssBytes: number } {
+export function sharesOf(pid: number): {
+  readonly rssBytes: number;
+  readonly pssBytes: number;
+  readonly hugePageBytes: number;
+} {
   const rollup = procFile(pid, 'smaps_rollup');
   const hugeBytes = fieldBytes(rollup, 'Private_Hugetlb') + fieldBytes(rollup, 'Shared_Hugetlb');
   // A process that has changed its user may keep its page tables to itself.
   const rssBytes = fieldBytes(rollup, 'Rss') + hugeBytes || memoryOf(pid).rssBytes;
-  return { rssBytes, pssBytes: fieldBytes(rollup, 'Pss') + hugeBytes || rssBytes };
+  return {
+    rssBytes,
+    pssBytes: fieldBytes(rollup, 'Pss') + hugeBytes || rssBytes,
+    hugePageBytes: hugeBytes + fieldBytes(rollup, 'AnonHugePages'),
+  };
 }
 
 /** The kernel's running count can lag by many pages for each core. */

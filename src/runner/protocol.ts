@@ -77,6 +77,9 @@ export const STAGES = ['calling', 'writing', 'reading', 'usable_size', 'validati
 /** The address that stands for offset 0 of a JavaScript allocator, which is a block like any other and not NULL. */
 export const OFFSET_ZERO = 2 ** 46;
 
+/** What a `pageMap` frame is a picture of, as in `c/page_map.h`. One may be of several. */
+export const PICTURE = { worst: 1, peak: 2, end: 4 } as const;
+
 export const PIECE_MAGIC = 0x68626e63;
 export const PIECE_HEADER_BYTES = 16;
 export const MAX_PIECE_WORDS = 2046;
@@ -110,6 +113,14 @@ export class Frame {
   number(): number {
     this.offset += 8;
     return this.bytes.readUInt32LE(this.offset - 8) + this.bytes.readUInt32LE(this.offset - 4) * 2 ** 32;
+  }
+
+  /** All that is left, as the low and the high half of each word. */
+  restInHalves(): Uint32Array {
+    const rest = this.bytes.subarray(this.offset);
+    this.offset = this.bytes.length;
+    const aligned = rest.byteOffset % 4 ? new Uint8Array(rest) : rest;
+    return new Uint32Array(aligned.buffer, aligned.byteOffset, aligned.length / 4);
   }
 
   flag(): boolean {

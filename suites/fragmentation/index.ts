@@ -2,6 +2,7 @@ import { type Suite, type Workload, workload } from '../../src/cases/case.ts';
 import { KiB, MiB } from '../../src/support/units.ts';
 import { mixLifetimes } from '../lifetimes.ts';
 import { allocateBytes, freeAll } from '../patterns.ts';
+import { longService } from './service.ts';
 
 /** Several times what any production allocator takes at start-up, so that fixed overhead doesn't decide a ratio. */
 const LIVE_BYTES = 24 * MiB;
@@ -110,5 +111,6 @@ export const fragmentation: Suite = {
     shiftingSizes,
     pinnedHeap,
     lifetimeChurn,
+    longService,
   ],
 };

@@ -2,10 +2,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { explain } from '../../src/api.ts';
+import { launch } from '../../src/exec/launch.ts';
 import { withScratchFolder } from '../../src/exec/scratch.ts';
+import { serve } from '../../src/exec/server/serve.ts';
+import type { ServerSettings } from '../../src/exec/server/settings.ts';
 import { buildNative } from '../../src/native/build.ts';
 import type { Explanation } from '../../src/schema/explanation.ts';
 import { bytesOf, type Diagnosis, PARTS, type Parts } from '../../src/schema/memory.ts';
+import { findProgram } from '../../src/support/find-program.ts';
 import { packageRoot } from '../../src/support/paths.ts';
 import { shellCommand } from '../../src/support/text.ts';
 
@@ -21,7 +25,7 @@ export interface Scene {
 
 export const SCENES: readonly Scene[] = [
   { source: 'known.c', name: 'rows', diagnosis: 'live', guilty: 'load_row' },
-  { source: 'known.cc', name: 'catalogue', diagnosis: 'live', guilty: 'shop::add_page' },
+  { source: 'known.cc', name: 'catalogue', diagnosis: 'live', guilty: 'add_page' },
   { source: 'known.c', name: 'flags', diagnosis: 'overhead', guilty: 'new_flag' },
   { source: 'known.cc', name: 'counters', diagnosis: 'overhead', guilty: 'shop::new_counter' },
   { source: 'known.c', name: 'names', diagnosis: 'pinned', guilty: 'intern_name' },
@@ -31,7 +35,7 @@ export const SCENES: readonly Scene[] = [
   { source: 'known.c', name: 'mapping', diagnosis: 'other' },
   { source: 'known.cc', name: 'stacks', diagnosis: 'other' },
   { source: 'known.c', name: 'leak', diagnosis: 'growing', guilty: 'log_request', requests: 1000 },
-  { source: 'known.cc', name: 'trail', diagnosis: 'growing', guilty: 'shop::audit', requests: 1000 },
+  { source: 'known.cc', name: 'trail', diagnosis: 'growing', guilty: 'audit', requests: 1000 },
   { source: 'known.c', name: 'small-cache', requests: 1000 },
   { source: 'known.c', name: 'large-cache', requests: 1000 },
   { source: 'known.c', name: 'random-cache', requests: 1000 },
@@ -40,27 +44,50 @@ export const SCENES: readonly Scene[] = [
 export const buildKnown = (source: Scene['source']): Promise<string> =>
   buildNative({ name: 'known', sources: [join(packageRoot, 'tests/explain/programs', source)] });
 
-export const readAnswer = (path: string): Parts => JSON.parse(readFileSync(path, 'utf8'));
-
-/** `answer` is what the program counted for itself, in the same run. It comes only with `once`, or from a server. */
-export function explainScene(
+async function play<T>(
   { source, name, requests }: Scene,
+  variables: readonly string[],
+  run: (command: string[], server: ServerSettings | undefined) => Promise<T>,
+): Promise<T> {
+  const path = await buildKnown(source);
+  return withScratchFolder((folder) => {
+    const socket = join(folder, 's');
+    return run(
+      ['env', ...variables, path, name, ...(requests ? [socket] : [])],
+      requests ? { load: shellCommand([path, 'ask', socket, String(requests)]) } : undefined,
+    );
+  });
+}
+
+/** The program counts its own pages meanwhile, as it does for `answerOf`, so that the two compare. */
+export async function explainScene(
+  scene: Scene,
   allocator: string,
-  { once = !requests } = {},
-): Promise<{ memory: Explanation; answer?: Parts }> {
+  once = !scene.requests,
+): Promise<Explanation> {
+  const { results } = await play(scene, ['COUNT=1'], (command, server) =>
+    explain({ config: {}, allocators: [allocator], command, server, once }),
+  );
+  const [{ memory, status, message } = {}] = results;
+  if (!memory || status !== 'pass')
+    throw new Error(`${scene.name} under ${allocator}: ${status}: ${message}`);
+  return memory;
+}
+
+/** What the program counts for itself, in a run with no watcher and with this malloc. */
+export function answerOf(scene: Scene, { supplier = '' }: Explanation, cure = ''): Promise<Parts> {
   return withScratchFolder(async (folder) => {
-    const [path, socket, file] = [await buildKnown(source), join(folder, 's'), join(folder, 'answer')];
-    const counts = once || requests;
-    const { results } = await explain({
-      config: {},
-      allocators: [allocator],
-      command: ['env', ...(counts ? [`ANSWER=${file}`] : []), path, name, ...(requests ? [socket] : [])],
-      server: requests ? { load: shellCommand([path, 'ask', socket, String(requests)]) } : undefined,
-      once,
-    });
-    const [{ memory, status, message } = {}] = results;
-    if (!memory || status !== 'pass') throw new Error(`${name} under ${allocator}: ${status}: ${message}`);
-    return { memory, answer: counts ? readAnswer(file) : undefined };
+    const file = join(folder, 'answer');
+    await play(
+      scene,
+      ['COUNT=1', `ANSWER=${file}`, `CURE=${cure}`, `LD_PRELOAD=${supplier}`],
+      (command, server) => {
+        const limits = { stallMs: 60_000, capBytes: 2 ** 32 };
+        const what = { path: findProgram('env'), command, inputPath: '/dev/null', variables: {}, limits };
+        return server ? serve(what, { ...server, idleMs: 100 }) : launch(what);
+      },
+    );
+    return JSON.parse(readFileSync(file, 'utf8'));
   });
 }
 

@@ -1,17 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FLOOR } from '../../runner/launch.ts';
 import type { Plugin } from '../../runner/plugin.ts';
-import { exactRssBytes, memoryOf } from '../../runner/proc.ts';
+import { exactRssBytes, memoryOf, sharesOf } from '../../runner/proc.ts';
 import type { Frame } from '../../runner/protocol.ts';
 import type { Runner } from '../../runner/runner.ts';
 import type { TapeFile } from '../../runner/tape-file.ts';
 import type { Metrics } from '../../schema/metrics.ts';
 import type { Session } from '../session.ts';
-import { readPageMap } from './page-map.ts';
+import { Pictures } from './page-map.ts';
 
 export type MemoryMetrics = Pick<
   Metrics,
-  'rssBytes' | 'liveBytes' | 'timeline' | 'pageMap' | 'utilization' | 'extentBytes'
+  'rssBytes' | 'liveBytes' | 'timeline' | 'pageMap' | 'memory' | 'utilization' | 'extentBytes'
 >;
 
 export interface MemoryOptions {
@@ -78,15 +78,24 @@ export function measureMemory(
   const isWeighed = plugin.kind.countsOwnMemory;
   const started: Plugin = isWeighed ? { ...plugin, load: { ...plugin.load, purpose: 'weigh' } } : plugin;
   return session.withRunner(started, { tapeFile }, async (runner) => {
-    const maps: Frame[] = [];
+    const pictures = new Pictures();
     const { complete, calls, details } = await runner.play('memory', {
       budgetMs,
-      onPageMap: (frame) => maps.splice(0, 1, frame),
+      onPageMap: (frame) => pictures.add(frame),
     });
-    const pageMap = maps[0] && readPageMap(maps[0]);
-    if (isWeighed) return { complete, calls, metrics: { ...readWeighed(details), pageMap } };
+    if (isWeighed) {
+      const weighed = readWeighed(details);
+      const facts = {
+        net: Number,
+        finalBytes: weighed.rssBytes.final,
+        knowsUsable: false,
+        hasHugePages: false,
+      };
+      return { complete, calls, metrics: { ...weighed, ...pictures.toMetrics(facts) } };
+    }
     const { pid } = runner.process;
-    const final = net(exactRssBytes(pid));
+    const { rssBytes: exactBytes, hugePageBytes } = sharesOf(pid);
+    const final = net(exactBytes);
     const extentBytes = details.number();
     const extents: number[] = [];
     const { liveBytes, timeline } = readSamples(details, net, extents);
@@ -95,7 +104,12 @@ export function measureMemory(
       rssBytes: { baseline: baselineBytes, peak, final },
       liveBytes,
       timeline,
-      pageMap,
+      ...pictures.toMetrics({
+        net,
+        finalBytes: final,
+        knowsUsable: runner.heap.has('usable_size'),
+        hasHugePages: hugePageBytes > 0,
+      }),
       // More live than the extent means that blocks come from elsewhere too, so the extent is not known after all.
       ...(extentBytes > 0 &&
         extentBytes >= liveBytes.peak && {

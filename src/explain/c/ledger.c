@@ -105,7 +105,7 @@ static inline void add_to(_Atomic uint64_t *counter, uint64_t change) {
 }
 
 // A word of the bitmap at a time.
-static inline void mark_pages(uintptr_t start, size_t bytes, bool is_held) {
+static void mark_pages(uintptr_t start, size_t bytes, bool is_held) {
     uintptr_t last = (start + bytes - 1) >> PAGE_SHIFT;
     for (uintptr_t page = start >> PAGE_SHIFT; page <= last; page = (page | 63) + 1) {
         chunk_t *chunk = is_held ? chunk_for(page << PAGE_SHIFT) : existing_chunk(page << PAGE_SHIFT);
@@ -131,19 +131,29 @@ static inline size_t smaller(size_t a, size_t b) {
     return a < b ? a : b;
 }
 
-// `sign` is 1 or -1.
-static inline void tally_small(chunk_t *chunk, uintptr_t address, record_t record, size_t usable,
-                               uint64_t sign) {
-    if (!thread) thread = ++thread_count;
-    add_to(&ledger.small_bytes[thread % STRIPES][record.site], sign * record.size);
-    for (uint64_t size = record.size, starts = 1; chunk; starts = 0) {
+static __attribute__((noinline)) void tally_across(uintptr_t address, uint64_t size, size_t usable,
+                                                   uint64_t sign) {
+    if (sign == 1) mark_pages(address, usable, true);
+    chunk_t *chunk;
+    for (uint64_t starts = 1; usable && (chunk = existing_chunk(address)); starts = 0) {
         size_t room = PAGE_BYTES - address % PAGE_BYTES;
         size_t asked = smaller(size, room), taken = smaller(usable, room);
         add_to(&chunk->tallies[page_in_chunk(address)], sign * (asked | taken << 16 | starts << 32));
-        if (taken == usable) return;
         size -= asked, usable -= taken, address += room;
-        chunk = existing_chunk(address);
     }
+}
+
+// `sign` is 1 or -1.
+static inline __attribute__((always_inline)) void tally_small(chunk_t *chunk, uintptr_t address,
+                                                              record_t record, size_t usable, uint64_t sign) {
+    if (!thread) thread = ++thread_count;
+    add_to(&ledger.small_bytes[thread % STRIPES][record.site], sign * record.size);
+    _Atomic uint64_t *tally = &chunk->tallies[page_in_chunk(address)];
+    bool is_marked = sign != 1 || atomic_load_explicit(tally, memory_order_relaxed);
+    if (is_marked && address % PAGE_BYTES + usable <= PAGE_BYTES)
+        add_to(tally, sign * (record.size | usable << 16 | 1ull << 32));
+    else
+        tally_across(address, record.size, usable, sign);
 }
 
 static size_t usable_size(void *block, size_t size) {
@@ -188,7 +198,6 @@ void ledger_add(void *block, record_t record) {
     // It was freed by a call that is not watched.
     if (*entry) ledger_remove(block, ledger_find(block));
     size_t usable = usable_small(block, record);
-    mark_pages(address, usable, true);
     if (address & 8 && !chunk->has_odd_blocks) chunk->has_odd_blocks = true;
     *entry = record.site << SITE_SHIFT | record.alignment_log2 << SIZE_BITS | record.size;
     tally_small(chunk, address, record, usable, 1);

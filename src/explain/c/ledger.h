@@ -33,8 +33,9 @@ typedef struct {
 typedef struct {
     uint64_t fingerprint; // the same in every run of the program
     uint64_t hash;        // of the frames
-    uint64_t is_kept_apart;
+    uint32_t is_kept_apart, depth;
     uint64_t frames[STACK_FRAMES]; // return addresses, innermost first, and then 0
+    int32_t places[STACK_FRAMES];  // where on the stack they were first seen, in words
 } site_t;
 
 typedef struct {

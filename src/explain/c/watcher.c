@@ -44,11 +44,11 @@ void log_allocation(log_kind_t kind, void *block, size_t size, size_t alignment)
     (void)kind;
     if (!block || !may_go_on()) return;
     uint32_t log2 = alignment > 1 ? 64 - __builtin_clzll(alignment - 1) : 0;
-    ledger_add(block, (record_t){size, sites_current(), log2 < ALIGNMENTS ? log2 : ALIGNMENTS - 1});
+    ledger_add(block, (record_t){size, sites_current(size), log2 < ALIGNMENTS ? log2 : ALIGNMENTS - 1});
     moments_after_gain(size);
 }
 
-static record_t take_out(void *block) {
+static inline __attribute__((always_inline)) record_t take_out(void *block) {
     record_t record = block && may_go_on() ? ledger_find(block) : (record_t){0};
     if (!record.site) return record;
     moments_before_loss(record.size);

@@ -1,9 +1,21 @@
+import type { Memory } from '../../schema/memory.ts';
 import type { Metrics } from '../../schema/metrics.ts';
 import type { Report } from '../../schema/report.ts';
+import { median } from '../../stats/summary.ts';
 import { formatBytes, formatRatio } from '../../support/units.ts';
 import { type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
-import { resultFor, wholeMetrics } from '../analysis.ts';
-import { type DocumentBlock, figures, footnote, type Section, table, words } from '../document.ts';
+import { labelOf, resultFor, wholeMetrics } from '../analysis.ts';
+import {
+  type Cell,
+  type DocumentBlock,
+  figures,
+  footnote,
+  type Row,
+  type Section,
+  table,
+  words,
+} from '../document.ts';
+import { barOf, PARTS_KEY } from './bars.ts';
 import { allocatorRow, nativeFirst, statusCell } from './phrases.ts';
 
 const overhead = ({ rssBytes, liveBytes }: Metrics): string =>
@@ -32,6 +44,24 @@ const VIEWS = [
     figure: afterFewCalls,
   },
 ] as const;
+
+const BAR_WIDTH = 26;
+/** A bar of more than this many times the median would squash the others, and is cut to the width. */
+const MOST_TIMES_MEDIAN = 3;
+
+const scaleFor = (totals: readonly number[]): number =>
+  Math.min(Math.max(...totals), MOST_TIMES_MEDIAN * median(totals));
+
+const barCells = ({ peak, last }: Memory, fullBytes: number): Cell[] =>
+  [peak, last].flatMap((parts) => [
+    formatBytes(parts.totalBytes),
+    barOf(parts, Math.max(fullBytes, parts.totalBytes), BAR_WIDTH),
+  ]);
+
+function barTable(subject: string, rows: readonly Row[]): DocumentBlock[] {
+  const columns = [words(subject), ...figures('peak'), words(''), ...figures('at the end'), words('')];
+  return rows.length ? [footnote('Where the memory went.'), ...table(columns, rows), PARTS_KEY] : [];
+}
 
 function acrossAllocators(workloads: readonly RankedWorkload[], report: Report): DocumentBlock[] {
   return VIEWS.flatMap(({ about, live, figure }) => {
@@ -85,10 +115,43 @@ function ofOneAllocator(workloads: readonly RankedWorkload[]): DocumentBlock[] {
   return table([words('case'), ...titles], rows);
 }
 
+/** On one scale for each case, so that a longer bar is more memory. */
+function barsAcross(workloads: readonly RankedWorkload[], report: Report): DocumentBlock[] {
+  const entries = nativeFirst(report);
+  const rows = workloads.flatMap((workload) => {
+    const memories = entries.map(({ name }) => wholeMetrics(resultFor(name, workload))?.memory);
+    const fullBytes = scaleFor(memories.flatMap((memory) => memory?.peak.totalBytes ?? []));
+    return entries.flatMap(({ name }, index) => {
+      const memory = memories[index];
+      return memory
+        ? {
+            allocator: name,
+            caption: workload.entry.case,
+            cells: [labelOf(report, name), ...barCells(memory, fullBytes)],
+          }
+        : [];
+    });
+  });
+  return barTable('allocator', rows);
+}
+
+function barsOfOne(workloads: readonly RankedWorkload[]): DocumentBlock[] {
+  const memories = workloads.flatMap(({ entry, results: [result] }) => {
+    const memory = wholeMetrics(result)?.memory;
+    return memory ? { name: entry.case, memory } : [];
+  });
+  return barTable(
+    'case',
+    memories.map(({ name, memory }) => ({ cells: [name, ...barCells(memory, memory.peak.totalBytes)] })),
+  );
+}
+
 export function fragmentationSections(report: Report): Section[] {
   const workloads = rankWorkloads(report).filter(({ entry }) => entry.suite === 'fragmentation');
   if (!workloads.some(({ liveBytes }) => liveBytes)) return [];
   const blocks =
-    report.allocators.length > 1 ? acrossAllocators(workloads, report) : ofOneAllocator(workloads);
+    report.allocators.length > 1
+      ? [...acrossAllocators(workloads, report), ...barsAcross(workloads, report)]
+      : [...ofOneAllocator(workloads), ...barsOfOne(workloads)];
   return [{ title: 'Fragmentation', blocks }];
 }

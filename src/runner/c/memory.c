@@ -18,6 +18,11 @@
 #define PEAK_STEPS 64
 /* Likewise for a map of a growing heap. */
 #define MAP_STEPS 16
+/* RSS is pictured when it passes the last picture by this part, or by a larger one with threads, whose peak
+ * can't be foreseen. */
+#define PICTURE_STEPS 24
+#define THREADED_PICTURE_STEPS 8
+#define SIZE_MASK (((uint64_t)1 << SIZE_BITS) - 1)
 
 typedef struct {
     uint64_t calls, rss_bytes, live_bytes, extent_bytes;
@@ -29,9 +34,10 @@ static sample_t at_peak;
 static uint64_t next_peak_bytes;
 static pthread_mutex_t sample_lock = PTHREAD_MUTEX_INITIALIZER;
 static uint64_t calls, sample_stride, live_bytes, peak_live_bytes;
-static size_t *sizes;
+static uint64_t *sizes;
+static uint64_t start_rss_bytes, pictured_rss_bytes, nearly_full_bytes, calls_to_sample;
 static size_t page_bytes;
-static bool mapping_pages, mapping_growth, following_extent;
+static bool is_alone, has_pictured_end, mapping_growth, following_extent;
 static char *lowest, *highest;
 static uint64_t extent_bytes, peak_extent_bytes;
 static int process_status;
@@ -67,6 +73,19 @@ static sample_t read_sample(void) {
                       __atomic_load_n(&live_bytes, __ATOMIC_RELAXED), extent_bytes};
 }
 
+/* Needs the lock. A picture takes as long as a call for each block, so a heap that is still filling gets
+ * none. */
+static void picture(sample_t sample, int moments) {
+    uint64_t steps = is_alone ? PICTURE_STEPS : THREADED_PICTURE_STEPS;
+    uint64_t rise = (pictured_rss_bytes - start_rss_bytes) / steps + PEAK_STEPS * page_bytes;
+    bool is_first = pictured_rss_bytes == start_rss_bytes && sample.rss_bytes > start_rss_bytes;
+    if (peak_live_bytes >= nearly_full_bytes && (is_first || sample.rss_bytes > pictured_rss_bytes + rise)) {
+        moments |= AT_PEAK;
+        pictured_rss_bytes = sample.rss_bytes;
+    }
+    if (moments && !heap.is_floor) page_map_send(moments, sample.calls, sample.rss_bytes, sizes);
+}
+
 static sample_t take_sample(void) {
     pthread_mutex_lock(&sample_lock);
     sample_t sample = read_sample();
@@ -83,6 +102,7 @@ static inline void sample_if_at_peak(void) {
     if (live <= __atomic_load_n(&next_peak_bytes, __ATOMIC_RELAXED)) return;
     pthread_mutex_lock(&sample_lock);
     at_peak = read_sample();
+    picture(at_peak, 0);
     __atomic_store_n(&next_peak_bytes, live + live / PEAK_STEPS + page_bytes, __ATOMIC_RELAXED);
     pthread_mutex_unlock(&sample_lock);
 }
@@ -92,6 +112,12 @@ static inline void touch_pages(volatile char *block, size_t from, size_t to) {
 }
 
 static inline void count_live(int64_t change) {
+    /* A locked instruction costs more than most allocators' calls. */
+    if (is_alone) {
+        live_bytes += (uint64_t)change;
+        if (live_bytes > peak_live_bytes) peak_live_bytes = live_bytes;
+        return;
+    }
     uint64_t live = __atomic_add_fetch(&live_bytes, change, __ATOMIC_RELAXED);
     uint64_t peak = __atomic_load_n(&peak_live_bytes, __ATOMIC_RELAXED);
     while (live > peak && !__atomic_compare_exchange_n(&peak_live_bytes, &peak, live, true, __ATOMIC_RELAXED,
@@ -108,24 +134,48 @@ static void follow_extent(char *block, size_t size) {
     if (extent_bytes > peak_extent_bytes) peak_extent_bytes = extent_bytes;
     if (!mapping_growth || extent_bytes <= next_map_bytes) return;
     next_map_bytes = extent_bytes + extent_bytes / MAP_STEPS + page_bytes;
-    page_map_send(calls + 1, sizes);
+    page_map_send(AT_WORST, calls + 1, 0, sizes);
+}
+
+static inline uint64_t rounding_of(void *block, size_t size) {
+    size_t usable = heap.table.usable_size ? heap.table.usable_size(block) : 0;
+    return usable > size && usable - size < (uint64_t)1 << (64 - SIZE_BITS) ? usable - size : 0;
+}
+
+static inline bool is_time_to_sample(void) {
+    if (!is_alone) return __atomic_add_fetch(&calls, 1, __ATOMIC_RELAXED) % sample_stride == 0;
+    if (++calls < calls_to_sample) return false;
+    calls_to_sample += sample_stride;
+    return true;
+}
+
+/* A picture while live bytes climb would soon be outdone by one at the top. */
+static void sample_evenly(bool is_climbing) {
+    sample_t sample = take_sample();
+    if (is_climbing) return;
+    pthread_mutex_lock(&sample_lock);
+    picture(sample, 0);
+    pthread_mutex_unlock(&sample_lock);
 }
 
 static inline void touching_call(player_t *player, const call_t *call) {
-    size_t old_size = sizes[call->slot];
+    size_t old_size = sizes[call->slot] & SIZE_MASK;
     if (call->size < old_size) sample_if_at_peak();
     /* Blocks stop being live before the call and start after it, so live bytes never overstate. */
     if (call->size < old_size) count_live((int64_t)(call->size - old_size));
+    sizes[call->slot] = 0;
     char *block = tape.slots[call->slot] = make_call(call, tape.slots[call->slot]);
-    sizes[call->slot] = call->size;
     touch_first_byte(player, block, call->size);
+    uint64_t rounding = 0;
     if (call->size > 0 && !heap.is_floor) {
         touch_pages(block, old_size, call->size);
-        if (mapping_pages) page_map_note(block, call->size);
+        rounding = rounding_of(block, call->size);
+        page_map_note(block, call->size + rounding);
     }
+    __atomic_store_n(&sizes[call->slot], call->size | rounding << SIZE_BITS, __ATOMIC_RELEASE);
     if (call->size > old_size) count_live((int64_t)(call->size - old_size));
     if (following_extent) follow_extent(block, call->size);
-    if (__atomic_add_fetch(&calls, 1, __ATOMIC_RELAXED) % sample_stride == 0) take_sample();
+    if (is_time_to_sample()) sample_evenly(live_bytes == peak_live_bytes);
 }
 
 static void at_checkpoint(player_t *player, op_kind_t kind) {
@@ -133,9 +183,13 @@ static void at_checkpoint(player_t *player, op_kind_t kind) {
     (void)player;
     if (kind != OP_CHECKPOINT) return;
     sample_t sample = take_sample();
-    if (!mapping_pages || heap.is_floor || sample.rss_bytes <= sample.live_bytes + worst_waste) return;
-    worst_waste = sample.rss_bytes - sample.live_bytes;
-    page_map_send(sample.calls, sizes);
+    pthread_mutex_lock(&sample_lock);
+    bool is_worst = is_alone && sample.rss_bytes > sample.live_bytes + worst_waste;
+    if (is_worst) worst_waste = sample.rss_bytes - sample.live_bytes;
+    /* The last call's picture serves as the end's. */
+    has_pictured_end = is_worst && sample.calls == tape.calls;
+    picture(sample, (is_worst ? AT_WORST : 0) | (has_pictured_end ? AT_END : 0));
+    pthread_mutex_unlock(&sample_lock);
 }
 
 static bool play_touching(player_t *player) {
@@ -160,10 +214,21 @@ static int make_resident(struct dl_phdr_info *object, size_t size, void *unused)
     return 0;
 }
 
-static bool has_checkpoints(void) {
-    for (const op_t *op = tape.players[0].ops; op_kind(op) != OP_END; op++)
-        if (op_kind(op) == OP_CHECKPOINT) return true;
-    return false;
+/* Reads a tape of one thread through, for its peak of live bytes. It says whether it has checkpoints. */
+static bool look_ahead(void) {
+    uint64_t live = 0, peak = 0;
+    bool has_checkpoints = false;
+    for (const op_t *op = tape.players[0].ops; op_kind(op) != OP_END; op++) {
+        has_checkpoints |= op_kind(op) == OP_CHECKPOINT;
+        if (op_kind(op) > OP_DETAIL) continue;
+        call_t call = read_call(&op);
+        live += call.size - sizes[call.slot];
+        sizes[call.slot] = call.size;
+        if (live > peak) peak = live;
+    }
+    memset(sizes, 0, tape.slot_count * sizeof *sizes);
+    nearly_full_bytes = peak - peak / PEAK_STEPS * 2;
+    return has_checkpoints;
 }
 
 static void put_sample(sample_t sample) {
@@ -179,18 +244,20 @@ void memory_pass(const play_request_t *request) {
     process_status = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
     if (process_status < 0) trouble("the runner could not read /proc/self/status", strerror(errno));
     sizes = own_memory(tape.slot_count * sizeof *sizes, true);
-    sample_stride = tape.calls / EVEN_SAMPLES + 1;
-    following_extent = tape.threads == 1 && hooks.extent;
-    mapping_growth = following_extent && !has_checkpoints();
-    mapping_pages = following_extent || (tape.threads == 1 && has_checkpoints());
+    calls_to_sample = sample_stride = tape.calls / EVEN_SAMPLES + 1;
+    is_alone = tape.threads == 1;
+    following_extent = is_alone && hooks.extent;
+    bool has_checkpoints = is_alone && look_ahead();
+    mapping_growth = following_extent && !has_checkpoints;
     /* Also when there will be no map, so that the baseline holds what the map takes. */
     page_map_open();
     dl_iterate_phdr(make_resident, NULL);
     memset(samples, 0, sizeof samples);
 
-    take_sample();
+    pictured_rss_bytes = start_rss_bytes = take_sample().rss_bytes;
     played_t played = play_repeatedly(play_touching, 1);
-    take_sample();
+    sample_t last = take_sample();
+    if (!has_pictured_end) picture(last, AT_END);
 
     reply_to_play(played);
     frame_put(peak_extent_bytes);

@@ -1,17 +1,17 @@
 /** Touches every page of every block, and samples what the allocator holds against what is live. */
+import { RUN_PAGES } from '../../accounting/heap-pages.ts';
 import { callsBefore } from '../../tape/decode.ts';
 import { isCall, kindAt, OP } from '../../tape/format.ts';
-import { FRAME } from '../protocol.ts';
+import { FRAME, PICTURE } from '../protocol.ts';
 import { addon } from './addon.ts';
 import { Census, residentBytes } from './census.ts';
-import { type Field, send } from './channel.ts';
+import { type Field, sendWords } from './channel.ts';
 import { NONE, type UserHeap } from './heap.ts';
 import { MAX_UNTOUCHABLE_BYTES } from './memory.ts';
 import type { Player, Visitor } from './player.ts';
 
 const EVEN_SAMPLES = 96;
 const MAX_SAMPLES = 256;
-const RUN_PAGES = 64;
 const { pageBytes } = addon;
 
 /** The position of the first op after which the most bytes are live. */
@@ -63,7 +63,7 @@ export class MemoryPass implements Visitor {
     this.heap = heap;
     this.sample(true);
     const played = this.player.playRepeatedly(this, 1);
-    this.sample(true);
+    this.sendPicture(PICTURE.end, this.sample(true));
     const samples = this.samples.subarray(0, 3 * this.sampleCount);
     return [...played, this.baselineBytes, this.peakLiveBytes, ...samples];
   }
@@ -80,15 +80,17 @@ export class MemoryPass implements Visitor {
     this.peakLiveBytes = Math.max(this.peakLiveBytes, this.liveBytes);
     sizes[slot] = size;
     const isPeak = ++this.calls === this.peakAt;
-    if (isPeak || this.calls % this.stride === 0) this.sample(isPeak);
+    if (isPeak) this.sendPicture(PICTURE.peak, this.sample(true));
+    else if (this.calls % this.stride === 0) this.sample(false);
   }
 
   mark(kind: number): void {
     if (kind !== OP.checkpoint) return;
-    const wasteBytes = this.sample(false) - this.liveBytes;
+    const heldBytes = this.sample(false);
+    const wasteBytes = heldBytes - this.liveBytes;
     if (wasteBytes <= this.worstWasteBytes) return;
     this.worstWasteBytes = wasteBytes;
-    this.sendPageMap();
+    this.sendPicture(PICTURE.worst, heldBytes);
   }
 
   private touch(block: number, size: number): void {
@@ -114,23 +116,27 @@ export class MemoryPass implements Visitor {
     return heldBytes;
   }
 
-  /** As `readPageMap` reads it. JavaScript can't give a page back, except by shrinking the buffer. */
-  private sendPageMap(): void {
+  /** As c/page_map.c sends it. JavaScript can't give a page back, except by shrinking the buffer. */
+  private sendPicture(moments: number, heldBytes: number): void {
     const held = this.held.subarray(0, Math.ceil(this.heap.memory.byteLength / pageBytes));
-    const runs: Field[] = [];
-    for (let first = held.indexOf(1); first >= 0; first = held.indexOf(1, first + RUN_PAGES))
-      runs.push(
-        first,
-        BigInt(
-          `0b${held
-            .slice(first, first + RUN_PAGES)
-            .reverse()
-            .join('')}`,
-        ),
-      );
-    const blocks = this.player.slots.flatMap((block, slot) =>
-      this.sizes[slot] ? [block, this.sizes[slot]] : [],
-    );
-    send(FRAME.pageMap, [this.calls, pageBytes, runs.length / 2, ...runs, ...blocks]);
+    const runCount = Math.ceil(held.length / RUN_PAGES);
+    const { slots } = this.player;
+    const words = new BigUint64Array(5 + runCount * (1 + RUN_PAGES / 32) + 2 * slots.length);
+    const halves = new Uint32Array(words.buffer);
+    let at = 0;
+    const put = (value: number): void => {
+      halves[at++] = value;
+      halves[at++] = value / 2 ** 32;
+    };
+    [moments, this.calls, heldBytes, pageBytes].forEach(put);
+    for (let run = 0; run < runCount; run++, at += RUN_PAGES / 16) {
+      put(run + 1);
+      for (const [page, isHeld] of held.subarray(run * RUN_PAGES, (run + 1) * RUN_PAGES).entries())
+        for (const half of [at + (page >> 5), at + ((RUN_PAGES + page) >> 5)])
+          halves[half] = (halves[half] as number) | (isHeld << (page & 31));
+    }
+    put(0);
+    for (const [slot, size] of this.sizes.entries()) if (size) [slots[slot] as number, size].forEach(put);
+    sendWords(FRAME.pageMap, words.subarray(0, at / 2));
   }
 }

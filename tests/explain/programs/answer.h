@@ -3,7 +3,7 @@
  *     PROGRAM SCENE [SOCKET]     with SOCKET it serves, and each request is one call of the scene
  *     PROGRAM ask SOCKET COUNT
  *
- * With ANSWER=FILE, it writes there as JSON what it knows its parts to be; TOTAL=FILE counts no pages. With
+ * With COUNT=1 it counts its pages, and with ANSWER=FILE it writes there what it knows its parts to be. With
  * CURE=apart, long-lived blocks come from a pool, and with CURE=trim it has the allocator give memory back at
  * its end. CURE=apart,trim does both. */
 #pragma once
@@ -98,7 +98,7 @@ static inline void write_answer(void) {
         overhead += page->taken - page->asked;
         *(page->asked ? &pinned : &retained) += page_bytes - page->taken;
     }
-    const char *path = getenv("ANSWER") ? getenv("ANSWER") : getenv("TOTAL");
+    const char *path = getenv("ANSWER");
     if (!path) return;
     size_t total = resident_bytes();
     char text[512];
@@ -173,7 +173,7 @@ static inline int play_scene(int argc, char **argv, const scene_t *scenes) {
     page_bytes = getpagesize();
     /* Of the four allocators only glibc has headers, and it is the one whose smallest block is 24 bytes. */
     header_bytes = malloc_usable_size(malloc(1)) == 24 ? 8 : 0;
-    if (getenv("ANSWER")) pages = (page_t *)mapped(COUNTED_PAGES * sizeof *pages);
+    if (getenv("COUNT")) pages = (page_t *)mapped(COUNTED_PAGES * sizeof *pages);
     while (strcmp(scenes->name, argv[1]) != 0) scenes++;
     if (argc > 2) serve(argv[2], scenes->play);
     scenes->play();
