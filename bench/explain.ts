@@ -43,12 +43,9 @@ export const explainAnswers: Bench = {
 };
 
 async function* savingsOf(scene: Scene, allocator: string): AsyncIterable<Reading> {
-  const {
-    giveBack,
-    keepApart,
-    supplier = '',
-    last,
-  } = (await explainScene(scene, allocator, { once: false })).memory;
+  const memory = await explainScene(scene, allocator, false);
+  const { giveBack, keepApart, last } = memory;
+  const totalWith = async (cure: string): Promise<number> => (await answerOf(scene, memory, cure)).totalBytes;
   const claims = [
     ['giving back', giveBack?.savedBytes, '', 'trim'],
     ['keeping apart', keepApart?.savedBytes, '', 'apart'],

@@ -21,6 +21,8 @@ interface CaseInfo {
   readonly series?: { readonly name: string; readonly step: string };
   /** What a workload's speed tells of, if not of calls for small blocks. */
   readonly group?: Group;
+  /** Set for the workload whose figures open a report. */
+  readonly featured?: boolean;
   /** Set for a trace that the user gave with `--trace`. */
   readonly userTrace?: boolean;
   /** Flags without which `-c` would not find the case again. */
@@ -53,6 +55,10 @@ export interface Workload extends CaseInfo {
   readonly adapts?: boolean;
   /** In the full profile, also read RSS after an idle spell. */
   readonly idles?: boolean;
+  /** Its calls are alike throughout, so it is timed as built with this share of `scale`: many short processes beat a few long ones. */
+  readonly timedShare?: number;
+  /** Once prepared: whether it is a program's whole life, which is timed once in each process, on a fresh heap. */
+  isWholeLife?(): boolean;
   /** Fetches what `build` needs, such as a file. */
   prepare?(): Promise<void>;
   /** Once prepared: the program whose calls these are, if they are all of its calls. */

@@ -10,7 +10,7 @@ import { beginWorkloads, finishWorkloads } from './cases/workload.ts';
 import { type Comparison, type ComparisonPlan, compare } from './compare.ts';
 import { type CaseOutcomes, caseSubject, known } from './results/subject.ts';
 import type { Benchmark } from './sampling/benchmark.ts';
-import { runLaterRounds } from './sampling/rounds.ts';
+import { type RoundsProgress, runLaterRounds } from './sampling/rounds.ts';
 
 export interface Plan extends ComparisonPlan {
   readonly cases: readonly SelectedCase[];
@@ -27,8 +27,8 @@ export interface Method {
 }
 
 const BATCH = { measurements: 16, workloads: 6 };
-/** For showing progress: the later rounds' share of a workload's time, and how much of it is left after each. */
-const LATER = { share: 0.4, leftAfterRound: 0.5 };
+/** For showing progress: the later rounds' share of a workload's time. */
+const LATER_SHARE = 0.5;
 
 /** Whether its later rounds can be spread over the run. A user's trace may be too large to keep for so long. */
 const canWait = (selected: SelectedCase): boolean => isMeasured(selected) && !selected.definition.userTrace;
@@ -69,35 +69,42 @@ export function compareCases(plan: Plan, { batchSize, measure, afterwards }: Met
 /** Workloads whose later rounds can wait are added to `unfinished`. */
 async function measureBatch(
   batch: readonly SelectedCase[],
-  { allocators, session, resolutionNs }: Comparison,
-  unfinished: Benchmark[][],
+  { allocators: all, session, resolutionNs }: Comparison,
+  unfinished: Benchmark[],
 ): Promise<CaseOutcomes[]> {
   const definitions = batch.map(({ definition }) => definition);
+  const givesFigures = batch.some(
+    (selected) => isMeasured(selected) || selected.definition.kind === 'attack',
+  );
+  const allocators = all.filter(({ plugin }) => givesFigures || !plugin.isBeside);
   const remote = definitions.find(({ kind }) => kind !== 'workload');
   if (remote)
     return [known(await awaitAll(allocators.map((one) => runCase(remote, one, session, resolutionNs))))];
   const loaded = allocators.filter(isLoaded);
   const begun = await beginWorkloads(definitions as Workload[], loaded, session, resolutionNs);
   const waits = batch.every(canWait);
-  if (waits) unfinished.push(begun);
+  if (waits) unfinished.push(...begun);
   const found = waits
     ? begun.map((benchmark) => ({ facts: () => benchmark.facts(), outcomes: () => benchmark.outcomes() }))
     : await finishWorkloads(begun, session);
   return found.map(({ facts, outcomes }) => ({
     facts,
-    outcomes: () => allocators.map((one) => (isLoaded(one) ? outcomes()[loaded.indexOf(one)] : one.failure)),
+    outcomes() {
+      const own = outcomes();
+      return allocators.map((one) => (isLoaded(one) ? own[loaded.indexOf(one)] : one.failure));
+    },
   }));
 }
 
 /** `heapbench run`: every case on every allocator, in batches with enough measurements to fill the cores. */
 export async function runPlan(plan: Plan): Promise<Report> {
   const batchSize = Math.min(BATCH.workloads, Math.ceil(BATCH.measurements / plan.plugins.length));
-  const unfinished: Benchmark[][] = [];
-  const share = (LATER.share * weightOf(plan.cases.filter(canWait))) / weightOf(plan.cases);
-  const tell = (roundsDone: number, { tapes }: Benchmark): void =>
+  const unfinished: Benchmark[] = [];
+  const share = (LATER_SHARE * weightOf(plan.cases.filter(canWait))) / weightOf(plan.cases);
+  const tell = ({ fraction, round, benchmark }: RoundsProgress): void =>
     plan.onProgress?.({
-      fraction: 1 - share * LATER.leftAfterRound ** roundsDone,
-      label: `round ${Math.floor(roundsDone) + 2} of ${tapes.workload.id}`,
+      fraction: 1 - share * (1 - fraction),
+      label: `round ${round + 1} of ${benchmark.tapes.workload.id}`,
     });
   try {
     return await compareCases(plan, {
@@ -106,6 +113,6 @@ export async function runPlan(plan: Plan): Promise<Report> {
       afterwards: { share, measure: ({ session }) => runLaterRounds(unfinished, session, tell) },
     });
   } finally {
-    for (const benchmark of unfinished.flat()) benchmark.close();
+    for (const benchmark of unfinished) benchmark.close();
   }
 }

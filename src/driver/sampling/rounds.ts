@@ -1,107 +1,124 @@
 /** Which allocators get another round of which workloads, in a run. */
-import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
+import type { Workload } from '../../cases/case.ts';
+import { FEWEST_ROUNDS, summarizeRatios } from '../../stats/ratio.ts';
+import { isPrecise, sampleUntilSettled } from '../../stats/sampler.ts';
 import { Random } from '../../support/random.ts';
-import { type SizedJob, withinMemory } from '../limits/memory.ts';
 import type { Session } from '../session.ts';
 import type { Benchmark } from './benchmark.ts';
 import type { Measurement } from './measurement.ts';
-import { speedRatio } from './ratios.ts';
-import { Round } from './round.ts';
-import { takeTurns } from './turns.ts';
 
 /** Threads share out the cores differently in each process, so their ratios get a wider margin. */
-const THREADED_MARGIN = 2.5;
+const THREADED_MARGIN = 4;
 
-/** One round that took so many allowances and shows so low a ratio is enough: the result is left unranked. */
-const FAR_BEHIND = { allowances: 3, ratio: 0.1 };
+/** One round that took this share of the allowance and shows so low a ratio is enough: the result is left unranked. */
+const FAR_BEHIND = { allowances: 1 / 2, ratio: 0.1 };
 
-function isFarBehind(benchmark: Benchmark, measurement: Measurement, { profile }: Session): boolean {
-  const { timings, roundsMs, allocator } = measurement;
-  return (
-    timings.length === 1 &&
-    roundsMs > FAR_BEHIND.allowances * profile.roundsAllowanceMs * allocator.plugin.kind.patience &&
-    (speedRatio(timings, benchmark.reference?.timings ?? [])?.median ?? 1) < FAR_BEHIND.ratio
-  );
-}
+/** The figures that a report opens with get this many times the usual effort. */
+const priorityOf = ({ featured }: Workload): number => (featured ? 4 : 1);
 
-/** Those whose ratio is still uncertain and who can afford a round, with the reference. One that drops out stays out. */
-function stillUncertain(benchmark: Benchmark, index: number, { profile }: Session): Measurement[] {
-  const { reference, measurements, tapes } = benchmark;
-  const wanted = profile.margin * (tapes.whole.file.tape.streams.length > 1 ? THREADED_MARGIN : 1);
-  const uncertain = measurements.filter(
-    (measurement) =>
-      measurement.isWhole &&
-      measurement.timings.length === index &&
-      measurement.roundsMs < profile.roundsAllowanceMs * measurement.allocator.plugin.kind.patience &&
-      benchmark.marginOf(measurement) > wanted,
-  );
-  return reference?.timings.length === index && uncertain.length > 0
-    ? [...new Set([reference, ...uncertain])]
-    : [];
-}
+const allowanceMsOf = ({ allocator, tapes }: Measurement, { profile }: Session): number =>
+  profile.roundsAllowanceMs * allocator.plugin.kind.patience * priorityOf(tapes.workload);
 
-function jobsOf(
+/** Whether another round of it would be time badly spent. One that has dropped out stays out, as rounds pair by number. */
+function hasHadEnough(
   benchmark: Benchmark,
+  measurement: Measurement,
   index: number,
-  order: Random,
   session: Session,
-  mayAdd: boolean,
-): SizedJob[] {
-  const { mostRounds, latencyRounds, turns } = session.profile;
-  const due = benchmark.measurements.filter(
-    (measurement) =>
-      measurement.canGoOn &&
-      (index < FEWEST_ROUNDS || measurement.timings.length === 0) &&
-      !isFarBehind(benchmark, measurement, session),
+): boolean {
+  const { timings, roundsMs } = measurement;
+  if (!measurement.canGoOn) return true;
+  if (measurement.allocator.plugin.isBeside) return true;
+  if (timings.length === 0) return false;
+  if (timings.length < index) return true;
+  const ratios = benchmark.ratiosOf(measurement);
+  const allowanceMs = allowanceMsOf(measurement, session);
+  if (timings.length === 1)
+    return (
+      roundsMs > FAR_BEHIND.allowances * allowanceMs &&
+      (summarizeRatios(ratios)?.median ?? 1) < FAR_BEHIND.ratio
+    );
+  if (timings.length < FEWEST_ROUNDS) return false;
+  if (measurement === benchmark.reference && benchmark.hasRivals) return true;
+  const { file } = benchmark.tapes.whole;
+  const margin = session.profile.margin * (file.tape.streams.length > 1 ? THREADED_MARGIN : 1);
+  return (
+    roundsMs > allowanceMs || isPrecise(ratios, margin / Math.sqrt(priorityOf(benchmark.tapes.workload)))
   );
-  if (mayAdd && index >= FEWEST_ROUNDS && index < mostRounds)
-    due.push(...stillUncertain(benchmark, index, session));
-  // A long turn between two short ones would set them apart in time.
-  const isCostly = ({ expectedPlayMs }: Measurement): number => Number(expectedPlayMs > turns.costlyMs);
-  const round = new Round(session, turns);
-  const jobs = order
-    .shuffled(due)
-    .sort((a, b) => isCostly(a) - isCostly(b))
-    .map((measurement) => ({
-      rssBytes: measurement.memory?.rssBytes.peak ?? 0,
-      job: measurement.jobIn(round, index < latencyRounds),
-    }));
-  return jobs.length === 0 || index >= FEWEST_ROUNDS
-    ? jobs
-    : [...jobs, { rssBytes: 0, job: benchmark.floorJob() }];
 }
 
-/** Takes round `index` of whatever is due for it, in shuffled order, and says whether anything was.
- * Unless it `mayAdd`, nothing is due for being uncertain. */
-export async function runRound(
-  benchmarks: readonly Benchmark[],
-  index: number,
-  session: Session,
-  mayAdd = true,
-): Promise<boolean> {
-  const order = new Random(session.seed, `round ${index} of ${benchmarks[0]?.tapes.workload.id}`);
-  const groups = benchmarks.map((benchmark) => jobsOf(benchmark, index, order, session, mayAdd));
-  for (const resident of withinMemory(groups)) await takeTurns(resident, session.pool);
-  return groups.flat().length > 0;
+function wantsLatency(measurement: Measurement, session: Session): boolean {
+  const { latencies, timings, roundsMs, tapes } = measurement;
+  const wanted = session.profile.latencyRounds * Math.sqrt(priorityOf(tapes.workload));
+  return (
+    timings.length === 0 || (latencies.quietRounds < wanted && roundsMs < allowanceMsOf(measurement, session))
+  );
 }
 
 /**
- * Every round after the first. Each goes through all the batches before the next begins: what else the machine is
+ * Takes round `index` of the measurements that are due, with their reference: a fresh process of each, one straight after
+ * another, in shuffled order. Timing two at once, on two cores, would double the spread of both.
+ */
+export async function runRound(
+  benchmark: Benchmark,
+  index: number,
+  session: Session,
+  isDue: (measurement: Measurement) => boolean = ({ canGoOn }) => canGoOn,
+): Promise<void> {
+  const { reference, measurements, tapes } = benchmark;
+  const due = measurements.filter(isDue);
+  if (due.every(({ allocator }) => allocator.plugin.isBeside)) return;
+  if (reference?.canGoOn && reference.timings.length === index && !due.includes(reference))
+    due.push(reference);
+  // A long turn between two short ones would set them apart in time.
+  const isCostly = ({ expectedPlayMs }: Measurement): number =>
+    Number(expectedPlayMs > session.profile.costlyMs);
+  const order = new Random(session.seed, `round ${index} of ${tapes.workload.id}`);
+  for (const measurement of order.shuffled(due).sort((a, b) => isCostly(a) - isCostly(b)))
+    await measurement.time({ wantsLatency: wantsLatency(measurement, session) });
+  if (index === 0) await benchmark.timeFloor();
+}
+
+export interface RoundsProgress {
+  /** Of the time that the rounds may take. */
+  readonly fraction: number;
+  readonly round: number;
+  readonly benchmark: Benchmark;
+}
+
+/**
+ * Every round after the first. Each goes through all the workloads before the next begins: what else the machine is
  * doing moves even a paired ratio for seconds at a time, and rounds taken in a row would all be off alike.
  */
 export async function runLaterRounds(
-  batches: readonly (readonly Benchmark[])[],
+  benchmarks: readonly Benchmark[],
   session: Session,
-  onBatch?: (roundsDone: number, first: Benchmark) => void,
+  onProgress?: (progress: RoundsProgress) => void,
 ): Promise<void> {
-  let deadlineMs = Number.POSITIVE_INFINITY;
-  for (let index = 1, busy = true; busy; index++) {
-    busy = false;
-    if (index === FEWEST_ROUNDS) deadlineMs = performance.now() + session.profile.extraRoundsMs;
-    for (const [place, batch] of batches.entries()) {
-      if (batch[0]) onBatch?.(index - 1 + place / batches.length, batch[0]);
-      const mayAdd = performance.now() < deadlineMs;
-      if (await runRound(batch, index, session, mayAdd)) busy = true;
-    }
-  }
+  const { mostRounds, laterRoundsMs } = session.profile;
+  const owners = new Map(
+    benchmarks.flatMap((benchmark) => benchmark.measurements.map((one) => [one, benchmark] as const)),
+  );
+  const timed = [...owners.keys()].filter(({ canGoOn }) => canGoOn);
+  const timeMs = laterRoundsMs.least + laterRoundsMs.perResult * timed.length;
+  const startMs = performance.now();
+  let index = 1;
+  await sampleUntilSettled({
+    questions: () => timed,
+    isSettled: (measurement) =>
+      hasHadEnough(owners.get(measurement) as Benchmark, measurement, index, session),
+    async take(due) {
+      const chosen = new Set(due);
+      for (const benchmark of benchmarks) {
+        onProgress?.({
+          fraction: Math.min(1, (performance.now() - startMs) / timeMs),
+          round: index,
+          benchmark,
+        });
+        await runRound(benchmark, index, session, (measurement) => chosen.has(measurement));
+      }
+      index++;
+    },
+    limits: { fewest: FEWEST_ROUNDS - 1, most: mostRounds - 1, timeMs },
+  });
 }

@@ -1,8 +1,6 @@
 import { isFinished, type Outcome } from '../../driver/results/outcome.ts';
 import type { Benchmark } from '../../driver/sampling/benchmark.ts';
 import type { Measurement } from '../../driver/sampling/measurement.ts';
-import { ONE_TURN, Round } from '../../driver/sampling/round.ts';
-import { takeTurns } from '../../driver/sampling/turns.ts';
 import type { Session } from '../../driver/session.ts';
 import type { Thresholds } from '../../schema/gate.ts';
 import type { CaseEntry } from '../../schema/report.ts';
@@ -31,11 +29,12 @@ const outcomesOf = (pair: Pair<Measurement>): Pair<Outcome> => pairOf((side) => 
 const inRandomOrder = ({ base, head }: Pair<Measurement>): Measurement[] =>
   Math.random() < 0.5 ? [base, head] : [head, base];
 
-const readingsOf = ({ timings, latencies, memory }: Measurement): Readings => ({
-  opsPerSec: timings[0]?.opsPerSec,
-  latencyNs: latencies.percentiles(),
-  rssBytes: memory?.rssBytes,
-  utilization: memory?.utilization,
+/** Of its speeds, the latest. */
+const readingsOf = (measurement: Measurement): Readings => ({
+  opsPerSec: measurement.speeds().at(-1)?.opsPerSec,
+  latencyNs: measurement.latencies.percentiles(),
+  rssBytes: measurement.memory?.rssBytes,
+  utilization: measurement.memory?.utilization,
 });
 
 /** The base against the head on one workload. */
@@ -104,10 +103,13 @@ export class WorkloadPair implements JudgedCase {
       );
       return;
     }
-    const turns = pass === 'latency' ? ONE_TURN : session.profile.turns;
-    const round = new Round(session, { ...turns, alike: true });
-    const jobs = sides.filter(({ canGoOn }) => canGoOn).map((side) => side.jobIn(round, pass === 'latency'));
-    await takeTurns([jobs], session.pool);
+    // Both make the same plays, so that nothing but their code can set them apart.
+    const alike = pass === 'throughput' && {
+      playMs: Math.max(...sides.map(({ expectedPlayMs }) => expectedPlayMs)),
+      windowMs: Math.max(...sides.map(({ windowMs }) => windowMs)),
+    };
+    for (const side of sides)
+      if (side.canGoOn) await side.time({ wantsLatency: pass === 'latency', ...alike });
   }
 
   private async confirmStatus(): Promise<void> {
@@ -129,7 +131,7 @@ export class WorkloadPair implements JudgedCase {
 
   private async beginTests(): Promise<void> {
     const { benchmark, sides, rules } = this;
-    await takeTurns([[benchmark.floorJob()]], this.session.pool);
+    await benchmark.timeFloor();
     const outcomes = outcomesOf(sides);
     if (!bothPass(outcomes)) {
       if (outcomes.head.status === 'slow' && this.status.verdict === 'unchanged')
@@ -175,8 +177,9 @@ export class WorkloadPair implements JudgedCase {
     const pair = await take();
     if (!bothPass(outcomesOf(pair)))
       return this.confirmLateStatus(outcomesOf(pair), () => take().then(outcomesOf));
-    this.record(kind, pair);
-    if (kind === 'throughput') for (const side of SIDES) this.sides[side].timings.push(...pair[side].timings);
+    if (kind !== 'throughput') return this.record(kind, pair);
+    for (const side of SIDES) this.sides[side].timings.push(...pair[side].timings);
+    this.record(kind, this.sides);
   }
 
   /** A rare fault may first show after many pairs. */

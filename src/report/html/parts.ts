@@ -10,6 +10,7 @@ import { type DocumentBlock, present, type Section } from '../document.ts';
 import { attributes, type Content, type Markup, markup } from '../markup.ts';
 import { environmentSections } from '../sections/conditions.ts';
 import { estimateSections } from '../sections/estimate.ts';
+import { firstTableBlocks } from '../sections/first-table.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections, unchangedSections } from '../sections/gate.ts';
 import { leadBlocks } from '../sections/leads.ts';
@@ -18,8 +19,9 @@ import { COST_NAMES, programLeads, programTable } from '../sections/program.ts';
 import { candidateSections, recommendationSections } from '../sections/recommendation.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
-import { HEADINGS, standingBlocks } from '../sections/summary.ts';
+import { HEADINGS, MEANS_TITLE, meanBlocks } from '../sections/summary.ts';
 import { utilizationSections } from '../sections/utilization.ts';
+import { wasteSections } from '../sections/waste.ts';
 import { overviewSections, workloadLegend, workloadSection } from '../sections/workloads.ts';
 import { belongsTo, blocksOf, SWATCH } from './blocks.ts';
 import { type HeapMaps, heapMapsOf, utilizationMapsOf } from './data.ts';
@@ -113,8 +115,8 @@ function programParts(report: Report, data: PageData): PagePart[] {
   });
 }
 
-function summaryPart(report: Report, data: PageData): PagePart | undefined {
-  const standings = standingBlocks(report);
+function meansPart(report: Report, data: PageData): PagePart | undefined {
+  const standings = meanBlocks(report);
   if (standings.length === 0 || report.gate?.mode === 'paired') return undefined;
   const { leading } = standingsOf(report);
   const hint = `Up is faster${leading ? ` on ${HEADINGS[leading]}` : ''}, left is leaner. Ranked allocators only.`;
@@ -122,7 +124,7 @@ function summaryPart(report: Report, data: PageData): PagePart | undefined {
     card(blocksOf(standings, report)),
     data.tradeoff.length > 0 && chart('tradeoff', 'Speed against memory', hint),
   );
-  return { id: 'summary', name: 'Summary', heading: 'Summary', body };
+  return { id: 'means', name: 'Means', heading: MEANS_TITLE, body };
 }
 
 function workloadsPart(report: Report): PagePart | undefined {
@@ -239,6 +241,7 @@ export function partsOf(report: Report, data: PageData, strict: boolean): PagePa
       tone,
       body: card(blocksOf(blocks, report)),
     }));
+  const first = report.gate?.mode === 'paired' ? [] : firstTableBlocks(report);
   const leads = report.gate ? [] : leadBlocks(report);
   const lists = remarkSections(report, strict)
     .reverse()
@@ -250,6 +253,7 @@ export function partsOf(report: Report, data: PageData, strict: boolean): PagePa
   return present<PagePart>(
     gatePart(report, data),
     tunePart(report, data),
+    first.length && { id: 'summary', name: 'Summary', body: card(blocksOf(first, report)) },
     leads.length && { id: 'best', name: 'Best', body: blocksOf(leads, report) },
     ...simple('failures', 'Failures', failureSections(report, strict)),
     ...estimateSections(report).flatMap((section, index) =>
@@ -257,8 +261,9 @@ export function partsOf(report: Report, data: PageData, strict: boolean): PagePa
     ),
     ...explainedParts(report),
     ...programParts(report, data),
-    summaryPart(report, data),
+    meansPart(report, data),
     utilizationPart(report),
+    ...simple('waste', 'Waste', wasteSections(report)),
     workloadsPart(report),
     scalingPart(report),
     fragmentationPart(report),

@@ -7,6 +7,7 @@ import { noticeSections } from '../sections/conditions.ts';
 import { contractLines } from '../sections/contracts.ts';
 import { estimateSections } from '../sections/estimate.ts';
 import { explanationSections } from '../sections/explanation.ts';
+import { firstTableSections } from '../sections/first-table.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections } from '../sections/gate.ts';
 import { headlineOf, tallyOf } from '../sections/headline.ts';
@@ -15,8 +16,9 @@ import { programSections } from '../sections/program.ts';
 import { candidateSections, recommendationSections } from '../sections/recommendation.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
-import { summarySections } from '../sections/summary.ts';
+import { meanSections } from '../sections/summary.ts';
 import { utilizationSections } from '../sections/utilization.ts';
+import { wasteSections } from '../sections/waste.ts';
 import { workloadSections } from '../sections/workloads.ts';
 import { type DrawOptions, drawSection } from './draw.ts';
 
@@ -25,6 +27,8 @@ export interface TerminalOptions extends DrawOptions {
   readonly strict?: boolean;
   /** Print every table, however long that is. */
   readonly verbose?: boolean;
+  /** Print only the first table, and what went wrong. */
+  readonly brief?: boolean;
   /** A JSON file that has the report, for the reader who wants the rest. */
   readonly savedAt?: string;
 }
@@ -64,6 +68,9 @@ export function renderTerminal(report: Report, options: TerminalOptions): string
   if (!isRun)
     return draw([...gateSections(report), ...ending, { ...headlineOf(report), blocks: [] }], options);
 
+  if (options.brief && !gate && !isExec(report))
+    return draw([...ending, whereTheRestIs(report, savedAt), ...firstTableSections(report)], options);
+
   const tables = [
     ...workloadSections(report),
     ...scalingSections(report),
@@ -77,8 +84,10 @@ export function renderTerminal(report: Report, options: TerminalOptions): string
     : [];
   const answer = [
     ...contracts,
-    ...summarySections(report),
+    ...firstTableSections(report),
+    ...meanSections(report),
     ...utilizationSections(report, !verbose),
+    ...wasteSections(report),
     ...estimateSections(report),
   ];
   const verdict = [...answer, ...ending, ...gateSections(report)];

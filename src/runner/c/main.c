@@ -10,11 +10,11 @@
 #include <sys/resource.h>
 
 #include "channel.h"
+#include "core.h"
 #include "hooks.h"
 #include "passes.h"
 #include "probe.h"
 #include "timer.h"
-#include "turns.h"
 
 static void serve_play(void) {
     static void (*const passes[])(const play_request_t *) = {
@@ -26,11 +26,11 @@ static void serve_play(void) {
     play_request_t request;
     channel_read(&request, sizeof request);
     if (!tape.players) tape_open();
-    (turn_plan.turns_per_play ? throughput_pass_in_turns : passes[request.pass])(&request);
+    (slice_plan.slices_per_play ? throughput_pass_in_slices : passes[request.pass])(&request);
 }
 
-/* Keeps this thread on one core: the one asked for, or else the one that it is on. A refusal costs only
- * noise. */
+/* Keeps this thread on one core, the one asked for or else the one that it is on, and tells of its state. A
+ * refusal costs only noise. */
 static void serve_pin(void) {
     int64_t core;
     channel_read(&core, sizeof core);
@@ -39,8 +39,11 @@ static void serve_pin(void) {
     CPU_ZERO(&cores);
     CPU_SET((size_t)core, &cores);
     sched_setaffinity(0, sizeof cores, &cores);
+    /* The first look only brings its own code into the cache. */
+    look_at_core();
+    core_state_t looks[] = {look_at_core(), look_at_core()};
     frame_begin(FRAME_REPLY);
-    frame_put(core < 0 ? 0 : (uint64_t)core);
+    for (size_t i = 0; i < sizeof looks / sizeof *looks; i++) put_core_state(looks[i]);
     frame_end();
 }
 
@@ -55,8 +58,8 @@ static void serve_request(void) {
         serve_play();
     else if (request.kind == REQUEST_PIN)
         serve_pin();
-    else if (request.kind == REQUEST_TURNS)
-        turns_join();
+    else if (request.kind == REQUEST_SLICES)
+        channel_read(&slice_plan, sizeof slice_plan);
     else
         timer_describe();
 }

@@ -1,0 +1,52 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Runner } from '../../runner/runner.ts';
+import type { CoreReading } from '../../runner/slices.ts';
+import { fastestCpus } from '../../support/cpus.ts';
+import { CoreStates } from './quietness.ts';
+
+const LOOK_AGAIN_MS = 3;
+/** Waiting for a quiet core, and timings that are thrown away, may cost this much beside the timings that are kept. */
+const PATIENCE = { leastMs: 1000, shareOfKept: 0.6 };
+/** Where the system won't name its cores, a runner stays on the one that it is on. */
+const ANY_CPU = -1;
+
+/** Finds a quiet core for each one-thread timing, if that can be had. */
+export class Cores {
+  readonly states = new CoreStates();
+  private readonly cpus = fastestCpus();
+  /** Several runs on one machine must not all start on the same core. */
+  private place = Math.floor(Math.random() * this.cpus.length);
+  private readonly spentMs = { kept: 0, wasted: 0 };
+
+  /** Pins the runner, and gives a way to look at its core. */
+  async settle(runner: Runner): Promise<() => Promise<CoreReading[]>> {
+    const look = async (): Promise<CoreReading[]> => {
+      const readings = await runner.pin(this.cpus[this.place] ?? ANY_CPU);
+      this.states.see(readings);
+      return readings;
+    };
+    for (let tries = 1; !(await look()).every(this.states.isQuiet) && this.hasPatience; tries++) {
+      const startMs = performance.now();
+      this.moveOn();
+      if (tries >= this.cpus.length) await sleep(LOOK_AGAIN_MS);
+      this.spentMs.wasted += performance.now() - startMs;
+    }
+    return look;
+  }
+
+  /** Whether to keep a timing that cost so much, or take it again. Only the core's state decides, never the figure. */
+  keeps(wasQuiet: boolean, costMs: number): boolean {
+    const keeps = wasQuiet || !this.hasPatience;
+    this.spentMs[keeps ? 'kept' : 'wasted'] += costMs;
+    if (!wasQuiet) this.moveOn();
+    return keeps;
+  }
+
+  private moveOn(): void {
+    this.place = (this.place + 1) % Math.max(1, this.cpus.length);
+  }
+
+  private get hasPatience(): boolean {
+    return this.spentMs.wasted < PATIENCE.leastMs + PATIENCE.shareOfKept * this.spentMs.kept;
+  }
+}
