@@ -1,4 +1,5 @@
 import type { Parts } from '../schema/memory.ts';
+import { KiB } from '../support/units.ts';
 import type { HeapParts } from './heap-pages.ts';
 
 /**
@@ -39,8 +40,8 @@ export function sumOfHeaps(heaps: readonly HeapParts[]): HeapParts {
   };
 }
 
-/** Readings this close to the highest count as the same peak. */
-const SAME_PEAK = 0.02;
+/** Readings this close to the highest count as the same peak. The kernel's running count of RSS lags by the second. */
+const SAME_PEAK = { share: 0.03, bytes: 256 * KiB };
 
 /**
  * A heap that keeps its pages stays at its peak while it empties, so of two readings of one peak this keeps the fuller.
@@ -49,11 +50,12 @@ const SAME_PEAK = 0.02;
 export function higherPeak(a: Parts, b: Parts): Parts {
   const totalBytes = Math.max(a.totalBytes, b.totalBytes);
   const heapBytes = (parts: Parts): number => parts.totalBytes - parts.otherBytes;
+  const slack = Math.max(SAME_PEAK.bytes, SAME_PEAK.share * totalBytes);
   // The second test keeps a slow climb from being put down to `other` a step at a time.
   const isAtPeak = (parts: Parts): boolean =>
     parts.totalBytes === totalBytes ||
-    (parts.totalBytes >= (1 - SAME_PEAK) * totalBytes &&
-      heapBytes(parts) >= Math.max(heapBytes(a), heapBytes(b)) - SAME_PEAK * totalBytes);
+    (parts.totalBytes >= totalBytes - slack &&
+      heapBytes(parts) >= Math.max(heapBytes(a), heapBytes(b)) - slack);
   const fuller = isAtPeak(a) && (!isAtPeak(b) || a.liveBytes >= b.liveBytes) ? a : b;
   return { ...fuller, totalBytes, otherBytes: fuller.otherBytes + totalBytes - fuller.totalBytes };
 }

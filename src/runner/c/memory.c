@@ -18,10 +18,8 @@
 #define PEAK_STEPS 64
 /* Likewise for a map of a growing heap. */
 #define MAP_STEPS 16
-/* RSS is pictured when it passes the last picture by this part, or by a larger one with threads, whose peak
- * can't be foreseen. */
-#define PICTURE_STEPS 24
-#define THREADED_PICTURE_STEPS 8
+/* A smaller climb of live bytes makes no crest. */
+#define LEAST_STEP_BYTES (64 * 1024)
 #define SIZE_MASK (((uint64_t)1 << SIZE_BITS) - 1)
 
 typedef struct {
@@ -73,17 +71,8 @@ static sample_t read_sample(void) {
                       __atomic_load_n(&live_bytes, __ATOMIC_RELAXED), extent_bytes};
 }
 
-/* Needs the lock. A picture takes as long as a call for each block, so a heap that is still filling gets
- * none. */
 static void picture(sample_t sample, int moments) {
-    uint64_t steps = is_alone ? PICTURE_STEPS : THREADED_PICTURE_STEPS;
-    uint64_t rise = (pictured_rss_bytes - start_rss_bytes) / steps + PEAK_STEPS * page_bytes;
-    bool is_first = pictured_rss_bytes == start_rss_bytes && sample.rss_bytes > start_rss_bytes;
-    if (peak_live_bytes >= nearly_full_bytes && (is_first || sample.rss_bytes > pictured_rss_bytes + rise)) {
-        moments |= AT_PEAK;
-        pictured_rss_bytes = sample.rss_bytes;
-    }
-    if (moments && !heap.is_floor) page_map_send(moments, sample.calls, sample.rss_bytes, sizes);
+    if (!heap.is_floor) page_map_send(moments, sample.calls, sample.rss_bytes, sizes);
 }
 
 static sample_t take_sample(void) {
@@ -102,9 +91,41 @@ static inline void sample_if_at_peak(void) {
     if (live <= __atomic_load_n(&next_peak_bytes, __ATOMIC_RELAXED)) return;
     pthread_mutex_lock(&sample_lock);
     at_peak = read_sample();
-    picture(at_peak, 0);
     __atomic_store_n(&next_peak_bytes, live + live / PEAK_STEPS + page_bytes, __ATOMIC_RELAXED);
     pthread_mutex_unlock(&sample_lock);
+}
+
+/* The heap is pictured when live bytes fall this far from a crest, if RSS has passed the last picture's by as
+ * much. With threads the peak can't be foreseen, so it takes more. */
+static inline uint64_t crest_step(uint64_t bytes) {
+    return is_alone ? bytes / 64 : bytes / 16;
+}
+
+static void picture_if_higher(uint64_t crest_bytes) {
+    static uint64_t next_calls, highest_crest_bytes;
+    /* A picture costs a little for each block, so a heap that has yet to fill gets none. */
+    if (peak_live_bytes < nearly_full_bytes) return;
+    if (calls < next_calls && crest_bytes <= highest_crest_bytes) return;
+    pthread_mutex_lock(&sample_lock);
+    next_calls = calls + sample_stride;
+    if (crest_bytes > highest_crest_bytes) highest_crest_bytes = crest_bytes;
+    sample_t sample = read_sample();
+    if (sample.rss_bytes > pictured_rss_bytes + crest_step(pictured_rss_bytes - start_rss_bytes)) {
+        pictured_rss_bytes = sample.rss_bytes;
+        picture(sample, AT_PEAK);
+    }
+    pthread_mutex_unlock(&sample_lock);
+}
+
+/* RSS may peak at a later and lower crest than live bytes do. Threads race here, and at worst miss a crest.
+ */
+static inline void watch_for_crest(uint64_t falling_bytes) {
+    static volatile uint64_t crest_bytes, trough_bytes;
+    uint64_t live = __atomic_load_n(&live_bytes, __ATOMIC_RELAXED), crest = crest_bytes;
+    if (live > crest) crest_bytes = crest = live;
+    if (live - falling_bytes + crest_step(crest) >= crest) return;
+    if (crest > trough_bytes + LEAST_STEP_BYTES || crest == peak_live_bytes) picture_if_higher(crest);
+    crest_bytes = trough_bytes = live - falling_bytes;
 }
 
 static inline void touch_pages(volatile char *block, size_t from, size_t to) {
@@ -149,18 +170,10 @@ static inline bool is_time_to_sample(void) {
     return true;
 }
 
-/* A picture while live bytes climb would soon be outdone by one at the top. */
-static void sample_evenly(bool is_climbing) {
-    sample_t sample = take_sample();
-    if (is_climbing) return;
-    pthread_mutex_lock(&sample_lock);
-    picture(sample, 0);
-    pthread_mutex_unlock(&sample_lock);
-}
-
 static inline void touching_call(player_t *player, const call_t *call) {
     size_t old_size = sizes[call->slot] & SIZE_MASK;
     if (call->size < old_size) sample_if_at_peak();
+    if (call->size < old_size) watch_for_crest(old_size - call->size);
     /* Blocks stop being live before the call and start after it, so live bytes never overstate. */
     if (call->size < old_size) count_live((int64_t)(call->size - old_size));
     sizes[call->slot] = 0;
@@ -175,7 +188,7 @@ static inline void touching_call(player_t *player, const call_t *call) {
     __atomic_store_n(&sizes[call->slot], call->size | rounding << SIZE_BITS, __ATOMIC_RELEASE);
     if (call->size > old_size) count_live((int64_t)(call->size - old_size));
     if (following_extent) follow_extent(block, call->size);
-    if (is_time_to_sample()) sample_evenly(live_bytes == peak_live_bytes);
+    if (is_time_to_sample()) take_sample();
 }
 
 static void at_checkpoint(player_t *player, op_kind_t kind) {
@@ -183,13 +196,11 @@ static void at_checkpoint(player_t *player, op_kind_t kind) {
     (void)player;
     if (kind != OP_CHECKPOINT) return;
     sample_t sample = take_sample();
-    pthread_mutex_lock(&sample_lock);
     bool is_worst = is_alone && sample.rss_bytes > sample.live_bytes + worst_waste;
     if (is_worst) worst_waste = sample.rss_bytes - sample.live_bytes;
     /* The last call's picture serves as the end's. */
     has_pictured_end = is_worst && sample.calls == tape.calls;
-    picture(sample, (is_worst ? AT_WORST : 0) | (has_pictured_end ? AT_END : 0));
-    pthread_mutex_unlock(&sample_lock);
+    if (is_worst) picture(sample, has_pictured_end ? AT_WORST | AT_END : AT_WORST);
 }
 
 static bool play_touching(player_t *player) {
