@@ -9,11 +9,14 @@ import { descendantsOf, memoryOf } from '../src/runner/proc.ts';
 import { median } from '../src/stats/summary.ts';
 import { findProgram } from '../src/support/find-program.ts';
 import { formatBytes, formatDuration, formatRatio } from '../src/support/units.ts';
+import { timed } from './command.ts';
 import { isInstalled, PROGRAMS } from './programs.ts';
 import { memcachedServer, redisServer, type Subject } from './servers.ts';
 import { type Bench, percent, type Reading } from './target.ts';
 
-const ROUNDS = 5;
+const ROUNDS = 3;
+/** As for the recorder, the target is for programs of two seconds or more. */
+const PROGRAM_MS = 2000;
 const MOST = { slowdown: 1.5, error: 0.05 };
 
 interface Cost {
@@ -95,12 +98,12 @@ export const explainCost: Bench = {
     const subjects = [
       ...PROGRAMS.map(({ name, setUp }) => ({
         name,
-        make: (folder: string) => ({ name, command: setUp(folder) }),
+        make: async (folder: string) => ({ name, command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs) }),
       })),
       { name: 'redis-server', make: (folder: string) => redisServer(folder, 1, 0) },
       { name: 'memcached', make: memcachedServer },
     ];
     for (const { make } of subjects.filter(isInstalled))
-      yield* await withScratchFolder((folder) => costOf(make(folder), folder));
+      yield* await withScratchFolder(async (folder) => costOf(await make(folder), folder));
   },
 };

@@ -165,6 +165,7 @@ export class Runner {
         PASSES.indexOf(pass),
         repeats,
         ...rules,
+        tape.liveBytes.peak,
       ]),
       budget: {
         ms: budgetMs,

@@ -52,7 +52,13 @@ export function describeOutside({ kind, name }: Outside): string {
   }
 }
 
-export function describeOverhead({ overheadBytes, roundingBytes = 0, liveBytes, blocks = 0 }: Parts): string {
+/** Where rounding is not known apart, the headers count as rounding. */
+export function describeOverhead({
+  overheadBytes,
+  roundingBytes = overheadBytes,
+  liveBytes,
+  blocks = 0,
+}: Parts): string {
   const average = `on blocks that average ${formatBytes(liveBytes / (blocks || 1))}`;
   return 2 * roundingBytes >= overheadBytes
     ? `sizes round up by ${formatShare(roundingBytes / (liveBytes || 1))} on average`

@@ -20,6 +20,7 @@
 #define MAP_STEPS 16
 /* A smaller climb of live bytes makes no crest. */
 #define LEAST_STEP_BYTES (64 * 1024)
+#define CALLS_PER_PICTURED_SLOT 2
 #define SIZE_MASK (((uint64_t)1 << SIZE_BITS) - 1)
 
 typedef struct {
@@ -102,9 +103,11 @@ static inline uint64_t crest_step(uint64_t bytes) {
 }
 
 static void picture_if_higher(uint64_t crest_bytes) {
-    static uint64_t next_calls, highest_crest_bytes;
-    /* A picture costs a little for each block, so a heap that has yet to fill gets none. */
-    if (peak_live_bytes < nearly_full_bytes) return;
+    static uint64_t pictured_calls, next_calls, highest_crest_bytes;
+    /* A picture costs a little for each block, so a heap that has yet to fill gets none. Threads may never
+     * fill it, and get as many as their calls pay for. */
+    bool is_paid_for = !is_alone && calls >= pictured_calls + CALLS_PER_PICTURED_SLOT * tape.slot_count;
+    if (peak_live_bytes < nearly_full_bytes && !is_paid_for) return;
     if (calls < next_calls && crest_bytes <= highest_crest_bytes) return;
     pthread_mutex_lock(&sample_lock);
     next_calls = calls + sample_stride;
@@ -112,6 +115,7 @@ static void picture_if_higher(uint64_t crest_bytes) {
     sample_t sample = read_sample();
     if (sample.rss_bytes > pictured_rss_bytes + crest_step(pictured_rss_bytes - start_rss_bytes)) {
         pictured_rss_bytes = sample.rss_bytes;
+        pictured_calls = sample.calls;
         picture(sample, AT_PEAK);
     }
     pthread_mutex_unlock(&sample_lock);
@@ -225,21 +229,10 @@ static int make_resident(struct dl_phdr_info *object, size_t size, void *unused)
     return 0;
 }
 
-/* Reads a tape of one thread through, for its peak of live bytes. It says whether it has checkpoints. */
-static bool look_ahead(void) {
-    uint64_t live = 0, peak = 0;
-    bool has_checkpoints = false;
-    for (const op_t *op = tape.players[0].ops; op_kind(op) != OP_END; op++) {
-        has_checkpoints |= op_kind(op) == OP_CHECKPOINT;
-        if (op_kind(op) > OP_DETAIL) continue;
-        call_t call = read_call(&op);
-        live += call.size - sizes[call.slot];
-        sizes[call.slot] = call.size;
-        if (live > peak) peak = live;
-    }
-    memset(sizes, 0, tape.slot_count * sizeof *sizes);
-    nearly_full_bytes = peak - peak / PEAK_STEPS * 2;
-    return has_checkpoints;
+static bool has_checkpoints(void) {
+    for (const op_t *op = tape.players[0].ops; op_kind(op) != OP_END; op++)
+        if (op_kind(op) == OP_CHECKPOINT) return true;
+    return false;
 }
 
 static void put_sample(sample_t sample) {
@@ -250,7 +243,6 @@ static void put_sample(sample_t sample) {
 }
 
 void memory_pass(const play_request_t *request) {
-    (void)request;
     page_bytes = (size_t)getpagesize();
     process_status = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
     if (process_status < 0) trouble("the runner could not read /proc/self/status", strerror(errno));
@@ -258,8 +250,8 @@ void memory_pass(const play_request_t *request) {
     calls_to_sample = sample_stride = tape.calls / EVEN_SAMPLES + 1;
     is_alone = tape.threads == 1;
     following_extent = is_alone && hooks.extent;
-    bool has_checkpoints = is_alone && look_ahead();
-    mapping_growth = following_extent && !has_checkpoints;
+    nearly_full_bytes = request->peak_live_bytes - 2 * crest_step(request->peak_live_bytes);
+    mapping_growth = following_extent && !has_checkpoints();
     /* Also when there will be no map, so that the baseline holds what the map takes. */
     page_map_open();
     dl_iterate_phdr(make_resident, NULL);

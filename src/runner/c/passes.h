@@ -12,6 +12,7 @@ typedef struct {
     uint64_t claimed_alignment;     /* owed to every block */
     uint64_t fill_limit;            /* of a larger block, only the two ends are filled */
     uint64_t fill_usable;           /* treat all of usable_size as the block */
+    uint64_t peak_live_bytes;       /* of the tape, in the order in which it was written */
 } play_request_t;
 
 /* How the next throughput play is cut. All is 0 if it is not. */

@@ -16,7 +16,7 @@ import { RowServer } from './rows.ts';
 import { LatencyPass, ThroughputPass } from './timed-passes.ts';
 
 const LENT_BYTES = 2 ** 30;
-const PLAY_WORDS = 6;
+const PLAY_WORDS = 7;
 
 const program: CompiledProgram = JSON.parse(
   process.getBuiltinModule('node:fs').readFileSync(process.argv[3] ?? '', 'utf8'),

@@ -54,10 +54,10 @@ static inline int32_t overlap(uintptr_t page, uintptr_t start, size_t size) {
 }
 
 /* `sign` is 1 for a new block, and -1 for one that is about to be freed. */
-static inline void count(void *block, size_t size, int sign) {
+static inline void count(const void *block, size_t size, int sign) {
     if (!pages) return;
     uintptr_t start = (uintptr_t)block;
-    size_t taken = malloc_usable_size(block) + header_bytes;
+    size_t taken = malloc_usable_size((void *)block) + header_bytes;
     for (uintptr_t page = start & -page_bytes; page < start + taken; page += page_bytes) {
         size_t at = page / page_bytes % COUNTED_PAGES;
         while (pages[at].number && pages[at].number != page) at = (at + 1) % COUNTED_PAGES;
