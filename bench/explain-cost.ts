@@ -98,7 +98,10 @@ export const explainCost: Bench = {
     const subjects = [
       ...PROGRAMS.map(({ name, setUp }) => ({
         name,
-        make: async (folder: string) => ({ name, command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs) }),
+        make: async (folder: string) => ({
+          name,
+          command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs),
+        }),
       })),
       { name: 'redis-server', make: (folder: string) => redisServer(folder, 1, 0) },
       { name: 'memcached', make: memcachedServer },

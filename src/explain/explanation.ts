@@ -34,6 +34,7 @@ export async function explanationOf(
     growth,
     giveBack: givenBack && { state: givenBack.state, call: givenBack.call, savedBytes: givenBack.savedBytes },
     outside: [...outside],
+    outsideAtPeak: [...observer.outsideAtPeak],
     timeline: {
       ms: timeline.map(({ ms }) => Math.round(ms)),
       liveBytes: overTime('live'),

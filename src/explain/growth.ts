@@ -15,8 +15,9 @@ export function trendOf(bytes: readonly number[], part: keyof typeof NOISE): Tre
   const latest = rises.at(-1);
   if (latest === undefined) return 'unknown';
   const noise = Math.max(NOISE[part].bytes, NOISE[part].share * (bytes.at(-1) as number));
-  if (latest < noise) return 'level';
   const repeats = rises.slice(1);
+  // One pause in a rise may only be a table that has been rebuilt.
+  if (latest < noise) return (repeats.at(-2) ?? 0) < noise ? 'level' : 'unknown';
   if (repeats.length < FEWEST_REPEATS || repeats.some((rise) => rise < noise)) return 'unknown';
   const isSlowing =
     repeats.every((rise, index) => rise < SLOWING.steadily * (rises[index] as number)) ||

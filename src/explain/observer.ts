@@ -54,6 +54,7 @@ export class Observer {
   /** By fingerprint. */
   readonly peakLiveBytes = new Map<string, number>();
   peak: Parts | undefined;
+  outsideAtPeak: Reading['outside'] = [];
   /** The latest reading of the largest process, which its end replaces. */
   last: Last | undefined;
   givenBack: GivenBack | undefined;
@@ -100,6 +101,7 @@ export class Observer {
     if (!this.isFollowing || reading.parts.totalBytes === 0) return reading;
     if (!isThorough) this.latest = { endMs: this.elapsedMs, costMs: this.elapsedMs - beforeMs };
     this.highestRssBytes = Math.max(this.highestRssBytes, sum(sizes.map(({ rssBytes }) => rssBytes)));
+    if (reading.parts.totalBytes > (this.peak?.totalBytes ?? 0)) this.outsideAtPeak = reading.outside;
     this.peak = this.peak ? higherPeak(this.peak, reading.parts) : reading.parts;
     if (this.points.push({ ms: beforeMs, parts: reading.parts }) > MOST_POINTS)
       this.points = thinned(this.points);

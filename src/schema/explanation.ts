@@ -90,6 +90,7 @@ export const explanationSchema = memorySchema.extend({
       'If much is pinned: a second run, with the blocks of the sites to blame in a region of their own',
     ),
   outside: z.array(outsideSchema).describe('What the other part of last is, the largest first'),
+  outsideAtPeak: z.array(outsideSchema),
   timeline: z
     .object({
       ms: amounts.describe("From the program's start"),

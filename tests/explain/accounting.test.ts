@@ -56,7 +56,9 @@ test.each([
   [[0, 10, 20, 30, 33], 'unknown'],
   [[0, 10, 18, 24, 29], 'unknown'],
   [[0, 10, 5, 15, 25], 'unknown'],
-  [[0, 10, 20, 20], 'level'],
+  [[0, 10, 20, 20], 'unknown'],
+  [[0, 10, 20, 20, 20], 'level'],
+  [[0, 10, 10], 'level'],
   [[10, 10], 'level'],
 ])('live MiB of %j between loads are %s', (series, trend) => {
   expect(

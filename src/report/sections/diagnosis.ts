@@ -85,14 +85,13 @@ function leakSentences({ growth, diagnosis, sites }: Explanation): string[] {
   if (!growth || growth.live.bytes.length < 2) return [];
   const { live, other } = growth;
   const loads = live.bytes.length - 1;
-  const lastRise = (live.bytes.at(-1) ?? 0) - (live.bytes.at(-2) ?? 0);
   const [grower] = sites.toSorted((a, b) => b.growthBytes - a.growthBytes);
   const through = other.trend === 'level' ? '' : ' through malloc';
   return present(
     live.trend === 'level' &&
-      `No leak${through}: live bytes ${loads > 1 ? `rose at first, and were level over load ${loads}` : 'are level over the load'}.`,
+      `No leak${through}: live bytes ${loads > 1 ? `rose at first, and were level by load ${loads}` : 'are level over the load'}.`,
     live.trend === 'unknown' &&
-      `The load was too short to tell a leak from a cache that is filling: live bytes rose by ${formatBytes(lastRise)} over ${loads > 1 ? `the last of ${loads} loads` : 'it'}${grower ? `, the most at ${siteName(grower)}` : ''}.`,
+      `The load was too short to tell a leak from a cache that is filling: live bytes rose by ${formatBytes(risePerLoad(live))} ${loads > 1 ? `a load, unevenly or ever less, over ${loads} loads` : 'over it'}${grower ? `, the most at ${siteName(grower)}` : ''}.`,
     diagnosis === 'growing' &&
       grower &&
       `${siteName(grower)} adds ${formatBytes(grower.growthBytes)} of that.`,
@@ -106,7 +105,7 @@ function giveBackSentence(memory: Explanation): string | undefined {
     diagnosis === 'retained' || isNotable(Math.max(last.retainedBytes, giveBack?.savedBytes ?? 0), last);
   if (!matters) return undefined;
   if (giveBack?.state === 'tried')
-    return `${giveBack.call} gives back ${giveBack.savedBytes ? formatBytes(giveBack.savedBytes) : 'nothing'} (tried).`;
+    return `${giveBack.call} gives back ${giveBack.savedBytes ? formatBytes(giveBack.savedBytes) : 'nothing'}${(memory.growth?.live.bytes.length ?? 0) > 2 ? ' after the last load' : ''} (tried).`;
   const why = {
     'no-call': ': it has no call for that',
     'no-answer': ": the program did not take heapbench's signal",
@@ -132,16 +131,20 @@ function pinningSentences(memory: Explanation): string[] {
       claim,
       `That is not proven: ${state === 'failed' ? 'a second run, with those kept apart, failed or did other work' : 'keeping them apart was not tried'}.`,
     ];
-  if (!hasCuredPinning(memory))
-    return [
+  if (!hasCuredPinning(memory)) {
+    const bytes = Math.max(savedBytes, savedWithGiveBackBytes);
+    const isMixed = pinners.some(({ liveBytes, peakLiveBytes }) => peakLiveBytes > 2 * liveBytes);
+    return present(
       claim,
-      `Yet with those kept apart, only ${formatBytes(Math.max(savedBytes, savedWithGiveBackBytes))} goes back (tried), so that alone is no cure.`,
-    ];
+      `Yet with those kept apart, ${bytes ? `only ${formatBytes(bytes)}` : 'nothing'} goes back (tried).`,
+      isMixed && 'The same code also makes blocks that are freed, and those still share their pages.',
+    );
+  }
   const needsCall = isNotable(savedWithGiveBackBytes - savedBytes, last);
   return [
     claim,
     needsCall
-      ? `With those kept apart, ${giveBack?.call} gives back ${formatBytes(savedWithGiveBackBytes)} more; without that call, ${formatBytes(savedBytes)} goes back (tried).`
+      ? `With those kept apart, ${giveBack?.call} gives back ${formatBytes(savedWithGiveBackBytes)} more; without that call, ${savedBytes ? formatBytes(savedBytes) : 'nothing'} goes back (tried).`
       : `With those kept apart, ${formatBytes(savedBytes)} goes back (tried).`,
   ];
 }
@@ -160,13 +163,23 @@ function siteSentence({ diagnosis, sites: [site] }: Explanation): string | undef
   return sentences[diagnosis];
 }
 
-function peakSentence({ peak, last, sites }: Explanation): string | undefined {
-  if (peak.totalBytes < HIGH_PEAK * last.totalBytes || !isNotable(peak.totalBytes - last.totalBytes, peak))
-    return undefined;
+const hasHighPeak = ({ peak, last }: Explanation): boolean =>
+  peak.totalBytes >= HIGH_PEAK * last.totalBytes && isNotable(peak.totalBytes - last.totalBytes, peak);
+
+function peakSentence(memory: Explanation): string | undefined {
+  if (!hasHighPeak(memory)) return undefined;
+  const {
+    peak,
+    sites,
+    outsideAtPeak: [outside],
+  } = memory;
   const part = largestPart(peak);
-  const [site] = part === 'live' ? leaderIn(sites, 'peakLiveBytes') : [];
-  const holder = site ? `, and ${siteName(site)} had up to ${formatBytes(site.peakLiveBytes)} of that` : '';
-  return `Its peak was higher, at ${formatBytes(peak.totalBytes)}. The largest part then was ${part}, ${formatBytes(bytesOf(peak, part))}${holder}.`;
+  const [site] = leaderIn(sites, 'peakLiveBytes');
+  const detail =
+    part === 'live'
+      ? site && `${siteName(site)} had up to ${formatBytes(site.peakLiveBytes)}`
+      : part === 'other' && outside && `${formatBytes(outside.bytes)} was ${describeOutside(outside)}`;
+  return `Its peak was higher, at ${formatBytes(peak.totalBytes)}. The largest part then was ${part}, ${formatBytes(bytesOf(peak, part))}${detail ? `, of which ${detail}` : ''}.`;
 }
 
 /** The evidence behind the diagnosis, a paragraph each. */
@@ -180,7 +193,11 @@ export const findingsOf = (memory: Explanation): string[] =>
 
 /** `wantsTune` says that it leads up to the command of `tune`. */
 export function nextStepOf(memory: Explanation): { readonly text: string; readonly wantsTune?: boolean } {
-  const { diagnosis, last, outside, giveBack } = memory;
+  // A program that has tidied up before its exit is left with its code, and only its peak is worth acting on.
+  const { diagnosis, last, outside, giveBack } =
+    memory.diagnosis === 'other' && hasHighPeak(memory)
+      ? { ...memory, diagnosis: largestPart(memory.peak), last: memory.peak, outside: memory.outsideAtPeak }
+      : memory;
   const search = (text: string): ReturnType<typeof nextStepOf> => ({ text, wantsTune: true });
   switch (diagnosis) {
     case 'growing':

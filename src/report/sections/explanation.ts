@@ -23,7 +23,7 @@ import { frameName, siteName } from './site-names.ts';
 
 const BAR_WIDTH = 24;
 const BRIEF = { sites: 3, callers: 2 };
-/** Of the total. A site with less is left out of the brief table. */
+/** Of the total. A site or a kind of mapping with less is not worth a mention. */
 const LEAST_SHARE = 0.01;
 
 const MOMENTS: Record<Explanation['lastAt'], string> = {
@@ -40,7 +40,16 @@ export function partsTable(
   isFull: boolean,
 ): DocumentBlock[] {
   const largestBytes = Math.max(...PARTS.map((part) => bytesOf(last, part)));
+  const { untouchedBytes = 0, totalBytes } = last;
+  const kinds = outside.filter(({ bytes }) => bytes >= LEAST_SHARE * totalBytes);
+  const notes = {
+    live:
+      untouchedBytes > totalBytes / 10 &&
+      `and ${formatBytes(untouchedBytes)} more that is not resident, and in no part`,
+    other: isFull && kinds.map((one) => `${formatBytes(one.bytes)} is ${describeOutside(one)}`).join('; '),
+  };
   const rows = PARTS.map((part) => ({
+    note: ((part === 'live' || part === 'other') && notes[part]) || undefined,
     cells: [
       part,
       formatBytes(bytesOf(peak, part)),
@@ -50,21 +59,10 @@ export function partsTable(
     ],
   }));
   const total = ['total', formatBytes(peak.totalBytes), formatBytes(last.totalBytes), ''];
-  const untouchedBytes = last.untouchedBytes ?? 0;
-  return [
-    ...table(
-      [words(''), ...figures('at the peak', MOMENTS[lastAt]), words(''), words('')],
-      [...rows, { cells: [...total, processes > 1 ? `over ${formatCount(processes)} processes` : ''] }],
-    ),
-    ...present(
-      isFull &&
-        footnote(
-          `Other is ${outside.map((one) => `${formatBytes(one.bytes)}: ${describeOutside(one)}`).join('; ')}.`,
-        ),
-      untouchedBytes > 0.1 * last.totalBytes &&
-        footnote(`Another ${formatBytes(untouchedBytes)} is allocated but not resident, and is in no part.`),
-    ),
-  ];
+  return table(
+    [words(''), ...figures('at the peak', MOMENTS[lastAt]), words(''), words('')],
+    [...rows, { cells: [...total, processes > 1 ? `over ${formatCount(processes)} processes` : ''] }],
+  );
 }
 
 function whatWouldName(sites: readonly Site[]): string | undefined {
@@ -77,8 +75,7 @@ function whatWouldName(sites: readonly Site[]): string | undefined {
 }
 
 export function sitesTable({ sites, last, growth }: Explanation, isFull: boolean): DocumentBlock[] {
-  const matters = (site: Site, index: number): boolean =>
-    index === 0 ||
+  const matters = (site: Site): boolean =>
     Math.max(site.peakLiveBytes, site.pinnedBytes, site.growthBytes) >= LEAST_SHARE * last.totalBytes;
   const shown = isFull ? sites : sites.filter(matters).slice(0, BRIEF.sites);
   const grows = growth && growth.live.trend !== 'level';
