@@ -76,8 +76,8 @@ function whatWouldName(sites: readonly Site[]): string | undefined {
 
 export function sitesTable({ sites, last, growth }: Explanation, isFull: boolean): DocumentBlock[] {
   const matters = (site: Site): boolean =>
-    Math.max(site.peakLiveBytes, site.pinnedBytes, site.growthBytes) >= LEAST_SHARE * last.totalBytes;
-  const shown = isFull ? sites : sites.filter(matters).slice(0, BRIEF.sites);
+    Math.max(site.peakLiveBytes, site.pinnedBytes, site.growthBytes) >= (isFull ? LEAST_SHARE / 10 : LEAST_SHARE) * last.totalBytes;
+  const shown = sites.filter(matters).slice(0, isFull ? undefined : BRIEF.sites);
   const grows = growth && growth.live.trend !== 'level';
   const rows = shown.map((site) => {
     const callers = site.frames.slice(1, isFull ? undefined : 1 + BRIEF.callers).map(frameName);

@@ -60,7 +60,7 @@ const barCells = ({ peak, last }: Memory, fullBytes: number): Cell[] =>
 
 function barTable(subject: string, rows: readonly Row[]): DocumentBlock[] {
   const columns = [words(subject), ...figures('peak'), words(''), ...figures('at the end'), words('')];
-  return rows.length ? [footnote('Where the memory went.'), ...table(columns, rows), PARTS_KEY] : [];
+  return rows.length ? [footnote('Where the memory went.'), PARTS_KEY, ...table(columns, rows)] : [];
 }
 
 function acrossAllocators(workloads: readonly RankedWorkload[], report: Report): DocumentBlock[] {

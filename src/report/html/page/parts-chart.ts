@@ -20,7 +20,7 @@ export function partsOverTime({ layers, loadEndMs }: ExplainedData): Drawing {
       pointRadius: points.length > 1 ? 0 : 4,
     }),
   );
-  const x = { ...axis('linear', "time from the program's start", formatMs), bounds: 'data' as const };
+  const x = { ...axis('linear', "time from the program's start", formatMs), min: 0, max: layers[0]?.points.at(-1)?.x };
   const y = { ...axis('linear', '', formatBytes, byteTicks), beginAtZero: true, stacked: true };
   const marks = loadEndMs ? [rule(loadEndMs, 'the load ends')] : [];
   const drawing = plot(datasets, { x, y }, (point) => formatBytes(point.y), marks);
