@@ -4,8 +4,10 @@ import { designSpeeds } from './designs.ts';
 import { estimate } from './estimate.ts';
 import { explainAnswers, explainSavings, explainScale } from './explain.ts';
 import { explainCost } from './explain-cost.ts';
+import { firstScreen } from './first-screen.ts';
 import { gate } from './gate.ts';
 import { knownAnswers } from './known-answers.ts';
+import { leadingColumn } from './leading-column.ts';
 import { overhead } from './overhead.ts';
 import { recording } from './recording.ts';
 import { repeatability } from './repeatability.ts';
@@ -22,6 +24,8 @@ const benchmarks: readonly Bench[] = [
   knownAnswers,
   runTime,
   repeatability,
+  firstScreen,
+  leadingColumn,
   fullProfile,
   recording,
   replayReality,
