@@ -1,23 +1,55 @@
 /** What being watched by `heapbench explain` does to a real program. */
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { explain } from '../src/api.ts';
 import { usableMemoryBytes } from '../src/driver/limits/memory.ts';
 import { launch } from '../src/exec/launch.ts';
 import { withScratchFolder } from '../src/exec/scratch.ts';
 import { serve } from '../src/exec/server/serve.ts';
+import type { ServerSettings } from '../src/exec/server/settings.ts';
 import { descendantsOf, memoryOf } from '../src/runner/proc.ts';
 import { median } from '../src/stats/summary.ts';
 import { findProgram } from '../src/support/find-program.ts';
+import { shellCommand } from '../src/support/text.ts';
 import { formatBytes, formatDuration, formatRatio } from '../src/support/units.ts';
 import { timed } from './command.ts';
 import { isInstalled, PROGRAMS } from './programs.ts';
-import { memcachedServer, redisServer, type Subject } from './servers.ts';
 import { type Bench, percent, type Reading } from './target.ts';
 
 const ROUNDS = 3;
 /** As for the recorder, the target is for programs of two seconds or more. */
 const PROGRAM_MS = 2000;
 const MOST = { slowdown: 1.5, error: 0.05 };
+
+interface Subject {
+  readonly name: string;
+  readonly command: readonly string[];
+  readonly server?: ServerSettings;
+}
+
+/** It is filled with a list and a set, and then the list is deleted. */
+function fillingRedis(folder: string): Subject {
+  const socket = join(folder, 'redis.sock');
+  const fill = `${shellCommand(['redis-benchmark', '-s', socket])} -q -P 32 -d 200 -r 1000000 -n 1200000 -t lpush,sadd`;
+  return {
+    name: 'redis-server',
+    command: ['redis-server', '--port', '0', '--unixsocket', socket, '--save', ''],
+    server: { load: `${fill} && ${shellCommand(['redis-cli', '-s', socket, 'del', 'mylist'])}` },
+  };
+}
+
+/** It is filled with values of 100 to 1,000 bytes, from one pipelined connection. */
+function fillingMemcached(folder: string): Subject {
+  const socket = join(folder, 'memcached.sock');
+  const client = `const socket = require('net').connect(process.argv[1]).resume();
+for (let i = 0; i < 400000; i++) socket.write(\`set k\${i} 0 0 \${100 + i % 900}\\r\\n\${'x'.repeat(100 + i % 900)}\\r\\n\`);
+socket.write('quit\\r\\n');`;
+  return {
+    name: 'memcached',
+    command: ['memcached', '-u', userInfo().username, '-s', socket, '-m', '512'],
+    server: { load: shellCommand([process.execPath, '-e', client, socket]) },
+  };
+}
 
 interface Cost {
   readonly ms: number;
@@ -103,8 +135,8 @@ export const explainCost: Bench = {
           command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs),
         }),
       })),
-      { name: 'redis-server', make: (folder: string) => redisServer(folder, 1, 0) },
-      { name: 'memcached', make: memcachedServer },
+      { name: 'redis-server', make: (folder: string) => fillingRedis(folder) },
+      { name: 'memcached', make: fillingMemcached },
     ];
     for (const { make } of subjects.filter(isInstalled))
       yield* await withScratchFolder(async (folder) => costOf(await make(folder), folder));

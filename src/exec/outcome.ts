@@ -14,6 +14,8 @@ export interface ProgramEvidence {
   /** What ratios are to. */
   readonly base: Candidate;
   readonly missedPrecision?: number;
+  /** Whether it leaks has been looked into, so a climb needs no remark. */
+  readonly isDiagnosed?: boolean;
 }
 
 const PIPE_AGAIN = '\nTo repeat it, pipe in the same input.';
@@ -33,9 +35,14 @@ function metricsOf(candidate: Candidate, { program, rounds, base }: ProgramEvide
     cpuMs: figure('cpuMs'),
     pageFaults: figure('pageFaults'),
     peakRssBytes: figure('peakRssBytes'),
+    peakTotalBytes: figure('peakTotalBytes'),
     idleRssBytes: ifMeasured('idleRssBytes'),
     score: ifMeasured('score'),
     scoreRatio: rounds.ratioOf(candidate, base, 'score'),
+    scoreUnit: byPeak[0]?.scoreUnit || undefined,
+    rate: ifMeasured('rate'),
+    rateRatio: rounds.ratioOf(candidate, base, 'rate'),
+    setTime: program.hidesItsWork || undefined,
     betterScore: server?.score && (server.lowerIsBetter ? 'lower' : 'higher'),
     timeline: byPeak[byPeak.length >> 1]?.timeline,
     stillClimbing: server && 2 * climbing.length > byPeak.length,
@@ -60,14 +67,15 @@ function measuredOutcome(candidate: Candidate, evidence: ProgramEvidence): Outco
       program.isOutputConfirmed &&
       program.printsDifferently(candidate) &&
       'its stdout differs from that under the system allocator, which is the same each time',
-    'partly-preloaded': isPreloaded && coverage.doubt,
+    'partly-preloaded': isPreloaded && (coverage.doubt ?? candidate.doubt),
   }).filter(([, message]) => message);
   const notes = [
     ...(isPreloaded
       ? [...candidate.preload.notes, ...coverage.notes]
       : [coverage.systemNote, coverage.ignored && `the program as it is: ${coverage.ignored}`]),
     metrics.stillClimbing &&
-      'memory was still climbing when the load ended, so a longer load would show more',
+      !evidence.isDiagnosed &&
+      'memory was still climbing when the load ended: heapbench explain tells whether that is a leak',
     rounds.runsOf(candidate).some(({ ignoredSigterm }) => ignoredSigterm) &&
       'the server ignored SIGTERM, and was killed',
     orphans?.matters === false && orphans.text,

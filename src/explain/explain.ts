@@ -29,7 +29,7 @@ export async function explainUnder(
   plan.onStage?.('watching');
   const watched = await watchProgram(program, candidate, plan);
   for (const complaint of watched.run?.rejectedSettings ?? []) candidate.rejectedSettings.add(complaint);
-  const found = await explanationOf(watched);
+  const found = await explanationOf(watched, plan.namesSitesFor);
   const outcome = explainOutcome(program, candidate, watched, found?.explanation);
   if (!found || !outcome?.memory) return outcome;
   const isWhole = watched.run && (outcome.status === 'pass' || outcome.status === 'warn');

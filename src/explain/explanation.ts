@@ -1,6 +1,6 @@
 /** What a watched run comes to, as the report has it. */
 import type { Explanation } from '../schema/explanation.ts';
-import { bytesOf, largestPart, type Part } from '../schema/memory.ts';
+import { bytesOf, type Diagnosis, largestPart, type Part } from '../schema/memory.ts';
 import { growthOf } from './growth.ts';
 import { type BlamedSite, blameSites } from './sites.ts';
 import type { Watched } from './watch.ts';
@@ -8,6 +8,7 @@ import type { Watched } from './watch.ts';
 /** Nothing if no process of the program was seen with the watcher in it. */
 export async function explanationOf(
   watched: Watched,
+  namesSitesFor?: Diagnosis,
 ): Promise<{ explanation: Explanation; sites: BlamedSite[] } | undefined> {
   const { observer, loads, run } = watched;
   const { last, peak, timeline, givenBack } = observer;
@@ -20,7 +21,7 @@ export async function explanationOf(
   } = last.reading;
   const growth = loads && growthOf(loads.between.map((reading) => reading.parts));
   const diagnosis = growth?.live.trend === 'rising' ? 'growing' : largestPart(parts);
-  const sites = await blameSites(watched, diagnosis);
+  const sites = (namesSitesFor ?? diagnosis) === diagnosis ? await blameSites(watched, diagnosis) : [];
   const overTime = (part: Part): number[] => timeline.map((point) => bytesOf(point.parts, part));
   const explanation: Explanation = {
     peak,

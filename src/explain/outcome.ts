@@ -1,5 +1,6 @@
 /** The status of a watched run, and what to know when reading it. */
-import { existsSync, realpathSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
+import { basename } from 'node:path';
 import { type Outcome, skipped } from '../driver/results/outcome.ts';
 import { describeFailure } from '../exec/answer.ts';
 import type { Candidate } from '../exec/candidate.ts';
@@ -16,8 +17,9 @@ const WHY_UNWATCHED =
 
 export const unwatchable = (detail: string): Outcome => skipped({ kind: 'preload-ignored', detail });
 
-const isSameFile = (a: string, b: string): boolean =>
-  existsSync(a) && existsSync(b) && realpathSync(a) === realpathSync(b);
+/** The program may have been given a copy, which another user can read. */
+const isSameLibrary = (library: string, mapped: string): boolean =>
+  basename(realpathSync(library)) === basename(mapped);
 
 function warningsOf(
   candidate: Candidate,
@@ -51,7 +53,7 @@ export function explainOutcome(
 ): Outcome | undefined {
   const { run, loads } = watched;
   const [library] = candidate.preload.libraries;
-  if (library && memory?.supplier && !isSameFile(library, memory.supplier))
+  if (library && memory?.supplier && !isSameLibrary(library, memory.supplier))
     return unwatchable(`${program.name} took its malloc from ${memory.supplier}, in spite of the preload`);
   const notes = [
     ...candidate.preload.notes,

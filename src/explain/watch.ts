@@ -5,6 +5,8 @@ import { type ProgramLaunch, startProgram } from '../exec/launch.ts';
 import type { Program } from '../exec/program.ts';
 import { watchForServer } from '../exec/server/activity.ts';
 import { serve } from '../exec/server/serve.ts';
+import { behindPreload } from '../native/preload.ts';
+import type { Diagnosis } from '../schema/memory.ts';
 import { Loads, type Repeats } from './loads.ts';
 import { Observer } from './observer.ts';
 import { buildWatcher } from './watcher.ts';
@@ -13,6 +15,8 @@ export interface WatchPlan {
   readonly repeats?: Repeats;
   /** Fingerprints of the stacks whose blocks get a region of their own. */
   readonly keptApart?: readonly string[];
+  /** Naming sites may take long in a large program. By default they are named whatever the diagnosis. */
+  readonly namesSitesFor?: Diagnosis;
   /** For a server to get ready. */
   readonly readyMs?: number;
   readonly onStage?: (stage: string) => void;
@@ -45,11 +49,13 @@ export async function watchProgram(
   const { keptApart, readyMs, onStage } = plan;
   const watcher = await buildWatcher({ forTrial: Boolean(keptApart) });
   const observer = new Observer({ alwaysGivesBack: Boolean(keptApart) });
-  const launch = program.launchOf(candidate, [watcher], {
-    HEAPBENCH_WATCH: observer.line.name,
-    ...(keptApart && { HEAPBENCH_KEEP_APART: keptApart.join() }),
-    // AddressSanitizer otherwise refuses to start behind another preload.
-    ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
+  const launch = program.launchOf(candidate, {
+    inFront: [watcher],
+    variables: {
+      HEAPBENCH_WATCH: observer.line.name,
+      ...(keptApart && { HEAPBENCH_KEEP_APART: keptApart.join() }),
+      ...behindPreload(),
+    },
   });
   if (launch.signal?.aborted) return { observer };
   // An interruption ends the program only once it has been read.

@@ -5,8 +5,9 @@ import { type Memory, PARTS } from '../schema/memory.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { printable, shellCommand } from '../support/text.ts';
 import { isExplain } from './analysis/explained.ts';
-import { COSTS, type Cost, isExec, SERVER_COSTS } from './analysis/program.ts';
+import { COSTS, type Cost, isExec, LATER_COSTS, SERVER_COSTS } from './analysis/program.ts';
 import { rankWorkloads } from './analysis/ranking.ts';
+import { isConclusive } from './sections/recommendation.ts';
 import { siteName } from './sections/site-names.ts';
 
 type Field = string | number | boolean | undefined;
@@ -134,12 +135,18 @@ function programFields(report: Report): Fields<Result> {
     ...Object.assign({}, ...SERVER_COSTS.map(estimateFields)),
     recommended: ({ allocator }) =>
       recommendation &&
-      (allocator !== recommendation.candidate ? 'false' : recommendation.confirmed ? 'true' : 'unconfirmed'),
+      (allocator !== recommendation.candidate
+        ? 'false'
+        : isConclusive(recommendation)
+          ? 'true'
+          : 'unconfirmed'),
     environment: ({ allocator }) =>
       shellCommand(
         assignmentsOf(recommendation?.candidates.find(({ name }) => name === allocator)?.environment),
       ),
     cause: ({ cause }) => cause,
+    ...Object.assign({}, ...LATER_COSTS.map(estimateFields)),
+    outcome: () => recommendation?.outcome,
   };
 }
 

@@ -11,6 +11,8 @@ export const originSchema = z.object({
   version: z.string().optional(),
   /** The command line, quoted for a shell. */
   command: z.string().optional(),
+  /** For a server: `--load` and the flags with it, `--`, and the whole command, quoted for a shell. */
+  serving: z.string().optional(),
   /** Known only if the trace has the whole of the process's life. */
   time: programTimeSchema.optional(),
   recorder: z.string().optional(),

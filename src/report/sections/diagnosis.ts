@@ -81,7 +81,7 @@ export function diagnosisOf(memory: Explanation): string {
   }[diagnosis];
 }
 
-function leakSentences({ growth, diagnosis, sites }: Explanation): string[] {
+export function leakSentences({ growth, diagnosis, sites }: Explanation): string[] {
   if (!growth || growth.live.bytes.length < 2) return [];
   const { live, other } = growth;
   const loads = live.bytes.length - 1;
@@ -97,6 +97,25 @@ function leakSentences({ growth, diagnosis, sites }: Explanation): string[] {
       `${siteName(grower)} adds ${formatBytes(grower.growthBytes)} of that.`,
     other.trend === 'rising' && `Memory outside malloc rises ${describeRise(other)}.`,
   );
+}
+
+/** What a search among allocators must say first: that the program leaks, or hardly uses malloc. */
+export function beyondAllocators(memory: Explanation): string | undefined {
+  if (memory.diagnosis === 'growing')
+    return [diagnosisOf(memory), ...leakSentences(memory), 'No allocator cures that.'].join(' ');
+  const {
+    peak,
+    outsideAtPeak: [outside],
+  } = memory;
+  // A small program is mostly its code, which is no news.
+  const isOutside =
+    outside &&
+    outside.kind !== 'code' &&
+    isNotable(outside.bytes, peak) &&
+    2 * peak.otherBytes > peak.totalBytes;
+  return isOutside
+    ? `Most of its memory never passes through malloc: ${formatBytes(peak.otherBytes)} of ${formatBytes(peak.totalBytes)} at its peak. Of that, ${formatBytes(outside.bytes)} is ${describeOutside(outside)}.`
+    : undefined;
 }
 
 function giveBackSentence(memory: Explanation): string | undefined {

@@ -76,7 +76,8 @@ function whatWouldName(sites: readonly Site[]): string | undefined {
 
 export function sitesTable({ sites, last, growth }: Explanation, isFull: boolean): DocumentBlock[] {
   const matters = (site: Site): boolean =>
-    Math.max(site.peakLiveBytes, site.pinnedBytes, site.growthBytes) >= (isFull ? LEAST_SHARE / 10 : LEAST_SHARE) * last.totalBytes;
+    Math.max(site.peakLiveBytes, site.pinnedBytes, site.growthBytes) >=
+    (isFull ? LEAST_SHARE / 10 : LEAST_SHARE) * last.totalBytes;
   const shown = sites.filter(matters).slice(0, isFull ? undefined : BRIEF.sites);
   const grows = growth && growth.live.trend !== 'level';
   const rows = shown.map((site) => {

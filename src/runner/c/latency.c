@@ -49,7 +49,8 @@ static inline void count_in(histogram_t *histogram, int kind, uint64_t elapsed) 
 
 static void add_to_total(const histogram_t *part, int kind) {
     uint32_t last = bucket_of(part->longest[kind]);
-    for (uint32_t bucket = 0; bucket <= last; bucket++) total.counts[kind][bucket] += part->counts[kind][bucket];
+    for (uint32_t bucket = 0; bucket <= last; bucket++)
+        total.counts[kind][bucket] += part->counts[kind][bucket];
     if (part->longest[kind] > total.longest[kind]) total.longest[kind] = part->longest[kind];
 }
 
@@ -70,8 +71,8 @@ static void end_slice(void) {
 }
 
 /*
- * Leaves out the crowded slices unless they are most of the calls, and says whether it could. The longest call
- * stays in, as it may be a chore; and so does a kind of call that would be lost.
+ * Leaves out the crowded slices unless they are most of the calls, and says whether it could. The longest
+ * call stays in, as it may be a chore; and so does a kind of call that would be lost.
  */
 static bool keep_quiet_slices(void) {
     uint64_t quiet_calls = 0, crowded_calls = 0;

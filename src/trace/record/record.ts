@@ -15,6 +15,8 @@ export interface RecordOptions {
   readonly output: string;
   /** For each process. */
   readonly maxCalls: number;
+  /** As a trace's origin has it. */
+  readonly serving?: string;
 }
 
 /** Runs the command with the recorder's environment, and calls back once it has ended. */
@@ -35,7 +37,7 @@ function whyNoCalls(program: string, logs: readonly ProcessLog[]): string {
 /** Runs a command, saves its traces and says what was saved, a line at a time. */
 export async function record(
   command: readonly string[],
-  { output, maxCalls }: RecordOptions,
+  { output, maxCalls, serving }: RecordOptions,
   say: (line: string) => void,
   host: Host = runInForeground,
 ): Promise<CommandEnding> {
@@ -50,7 +52,7 @@ export async function record(
     // The wrapper's own trace would pass for the program's.
     const isOutOfReach =
       wrapped.some((log) => log.otherLibc) && wrapped.every(({ entries }) => entries === 0);
-    const lines = isOutOfReach ? [] : saveTraces(logs, wrapped, output, maxCalls);
+    const lines = isOutOfReach ? [] : saveTraces(logs, wrapped, output, maxCalls, serving);
     if (lines.length === 0) {
       say(`nothing was recorded: ${unseen ?? otherLibc ?? whyNoCalls(program, logs)}.`);
       say(`${output} ${existsSync(output) ? 'is left as it was' : 'was not written'}.`);

@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { buildNative, filesIn } from '../../native/build.ts';
-import { preloadEnvironment } from '../../native/preload.ts';
+import { behindPreload, preloadEnvironment } from '../../native/preload.ts';
 import { causeOf, InputError } from '../../support/errors.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { LIMITS } from '../limits.ts';
@@ -58,8 +58,7 @@ export async function withRecorder<T>(
   const environment = {
     ...process.env,
     LD_PRELOAD,
-    // AddressSanitizer otherwise refuses to start behind another preload.
-    ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
+    ...behindPreload(),
     HEAPBENCH_RECORD_FOLDER: folder,
     // A realloc takes two entries, and a thread's end one.
     HEAPBENCH_RECORD_ENTRIES: String(Math.min(LIMITS.calls, 2 * maxCalls + LIMITS.threads)),

@@ -73,6 +73,7 @@ export function saveTraces(
   wrapped: readonly ProcessLog[],
   output: string,
   maxCalls: number,
+  serving?: string,
 ): string[] {
   const isDevice = isStream(output);
   const active = [...new Set([...wrapped, ...logs])].filter(({ entries }) => entries > 0);
@@ -81,7 +82,7 @@ export function saveTraces(
   let busiest: Recorded | undefined;
   let wasOutdone = false;
   for (const log of active.slice(0, MAX_FILES)) {
-    let other: Recorded | undefined = { log, ...convertLog(log, maxCalls) };
+    let other: Recorded | undefined = { log, ...convertLog(log, maxCalls, serving) };
     // On a full disk, this makes room for the trace.
     rmSync(log.path);
     if (other.trace.calls > (busiest?.trace.calls ?? 0)) {
