@@ -11,7 +11,7 @@ import { familyOf, type Reading, readFamily } from './reading.ts';
 import { Stacks } from './stacks.ts';
 
 /** A reading holds the program up, so readings get a share of the time: more while it is reaching new heights. */
-const PACE = { pollMs: 10, leastMs: 30, share: 0.04, shareAtPeak: 0.1, rise: 1.03 };
+const PACE = { pollMs: 10, leastMs: 30, share: 0.02, shareAtPeak: 0.04, rise: 1.03 };
 const MOST_POINTS = 240;
 /** A process whose peak is this near the largest one's may stand for the program. A forked child's is about its parent's. */
 const NEARLY = 0.8;

@@ -10,7 +10,7 @@
 // As ../line.ts has it. Runtimes take their real-time signals from either end of the range.
 enum { SIGNAL_TO_CALL = 53 };
 // A peak is read if it passes the last reading by one part in this many, and plain growth likewise.
-enum { PEAK_PARTS = 32, GROWTH_PARTS = 3, LEAST_RISE_BYTES = 512 * 1024 };
+enum { PEAK_PARTS = 32, GROWTH_PARTS = 2, LEAST_RISE_BYTES = 512 * 1024 };
 enum { LOOK_BYTES = 128 * 1024, LOOK_PARTS = 256 };
 
 static size_t read_at_bytes = 2 << 20;
