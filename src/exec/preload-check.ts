@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildNative } from '../native/build.ts';
+import { behindPreload } from '../native/preload.ts';
 import { assignmentsOf } from '../plugins/choice.ts';
 import type { Variables } from '../plugins/settings/catalogue.ts';
 import { C_FOLDER } from './launch.ts';
@@ -35,8 +36,7 @@ export interface ProcessRecord {
 export const checkVariables = (folder: string, settings: Variables): Variables => ({
   HEAPBENCH_PRELOAD_CHECK: folder,
   HEAPBENCH_EXPECTED: assignmentsOf(settings).join('\n'),
-  // AddressSanitizer otherwise refuses to start behind another preload.
-  ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
+  ...behindPreload(),
 });
 
 export function buildPreloadCheck({ counting }: { counting: boolean }): Promise<string> {

@@ -28,3 +28,8 @@ export function preloadAll(libraries: readonly string[]): Record<string, string>
     {},
   );
 }
+
+/** AddressSanitizer refuses to start behind another preload without this. */
+export const behindPreload = (): Record<string, string> => ({
+  ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
+});

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { explanationSchema } from './explanation.ts';
 import { deployedLibrarySchema } from './library-package.ts';
 import { ratioSchema } from './metrics.ts';
 
@@ -92,6 +93,9 @@ export const recommendationSchema = z.object({
     })
     .optional()
     .describe('Candidates that might beat the answer'),
+  memory: explanationSchema
+    .optional()
+    .describe('Of the program as it is, if there was time. It has sites only if it is growing'),
   caveats: z.array(caveatSchema),
   notInstalled: z.array(z.object({ name: z.string(), debianPackage: z.string() })),
   candidates: z.array(triedSchema).describe('All that ran the program properly, the baseline first'),

@@ -2,6 +2,8 @@
 import type { RunFigures } from '../exec/answer.ts';
 import type { Worker } from '../exec/coverage.ts';
 import type { Remedy } from '../plugins/settings/runtimes.ts';
+import type { Explanation } from '../schema/explanation.ts';
+import { bytesOf, largestPart, type Part } from '../schema/memory.ts';
 import type { Goal } from '../schema/recommendation.ts';
 import { KiB } from '../support/units.ts';
 import type { Option, Stock } from './options.ts';
@@ -11,12 +13,14 @@ export interface Clues {
   readonly worker?: Worker;
   readonly usual?: RunFigures;
   readonly idleMs?: number;
+  readonly memory?: Explanation;
 }
 
 /** Each figure here moves an option by about so many places among its allocator's presets. Lower is sooner. */
 const STOCK_DELAY: Readonly<Record<string, number>> = { jemalloc: 0.1, mimalloc: 0.2, tcmalloc: 0.6 };
 const OTHER_STOCK_DELAY = 4;
 const USERS_OWN = -10;
+const NOTABLE_WASTE = 0.25;
 const MANY = { threads: 3, processes: 4, largeShare: 0.3, faultsPerPage: 3, calls: 200_000 };
 
 const ARENAS = /arena/;
@@ -26,6 +30,17 @@ const GIVES_BACK = /give-back|purge|release|background|trim/;
 const refaults = ({ usual }: Clues): boolean =>
   Boolean(usual) && (usual?.pageFaults ?? 0) * 4 * KiB > MANY.faultsPerPage * (usual?.peakTotalBytes ?? 0);
 
+/** What an allocator or a runtime could save most of, at the moment by which candidates are judged. */
+function wasteIn({ goal, memory, idleMs }: Clues): Part | undefined {
+  if (!memory || goal === 'time') return undefined;
+  const parts = idleMs ? memory.last : memory.peak;
+  const part = largestPart(parts, ['overhead', 'pinned', 'retained', 'other']);
+  return bytesOf(parts, part) >= NOTABLE_WASTE * parts.totalBytes ? part : undefined;
+}
+
+/** Free pages can be given back, but overhead and pinning come from how blocks are laid out. */
+const needsOtherLayout = (clues: Clues): boolean => ['overhead', 'pinned'].includes(wasteIn(clues) ?? '');
+
 function presetDelay(preset: Remedy, stock: Stock, clues: Clues): number {
   const { threads, largeShare = 0 } = clues.worker ?? {};
   const place = stock.presets.indexOf(preset);
@@ -34,6 +49,9 @@ function presetDelay(preset: Remedy, stock: Stock, clues: Clues): number {
     [ARENAS.test(name) && threads === 1, 10],
     [ARENAS.test(name) && stock.isBaseline && (threads ?? MANY.threads) >= MANY.threads, -4],
     [GIVES_BACK.test(name) && aim === 'memory' && Boolean(clues.idleMs), -2],
+    [GIVES_BACK.test(name) && aim === 'memory' && wasteIn(clues) === 'retained', -1.5],
+    [stock.isBaseline && place >= 0 && needsOtherLayout(clues), 2],
+    [place < 0 && name !== 'trim' && aim === 'memory' && wasteIn(clues) === 'other', -2],
     [name === 'trim' && !clues.idleMs, 2],
     [name === 'give-back' && stock.isBaseline && largeShare > MANY.largeShare, -1.5],
     [name === 'keep' && refaults(clues), -4],
@@ -61,7 +79,7 @@ export function inLikelyOrder(
     const own = presets.filter(({ exposesMalloc }) => !exposesMalloc);
     // As they come, allocators keep what is freed.
     const plain = clues.goal === 'memory' ? 0.5 : -1;
-    const exposed = own.length < presets.length ? -0.3 : 0;
+    const exposed = own.length < presets.length ? (wasteIn(clues) === 'other' ? -1.5 : -0.3) : 0;
     return stockDelay(stock, clues) + exposed + (own[0] ? presetDelay(own[0], stock, clues) : plain);
   };
   return options.toSorted((a, b) => delayOf(a) - delayOf(b));

@@ -6,6 +6,7 @@ import { deploymentOf, lastingPathOf } from '../plugins/deployment.ts';
 import { locate, PRODUCTION } from '../plugins/installed.ts';
 import { tunableIn } from '../plugins/settings/catalogue.ts';
 import { TRIM, trimSource } from '../plugins/settings/trim.ts';
+import type { Explanation } from '../schema/explanation.ts';
 import type { Ratio } from '../schema/metrics.ts';
 import type { Caveat, Recommendation, Tried } from '../schema/recommendation.ts';
 import type { Report } from '../schema/report.ts';
@@ -23,6 +24,7 @@ export interface Findings {
   readonly race: Race;
   readonly confirmation: Confirmation;
   readonly clock: Clock;
+  readonly memory?: Explanation;
 }
 
 function environmentOf({ candidate }: Entry, program: Program): Record<string, string> {
@@ -145,7 +147,7 @@ export function recommend(
   { complete, results }: Report,
   isOpenSearch: boolean,
 ): Recommendation {
-  const { race, baseline, confirmation, clock } = findings;
+  const { race, baseline, confirmation, clock, memory } = findings;
   const { program } = findings.comparison;
   const { reference } = program;
   const finalists = complete ? confirmation.finalists : [];
@@ -184,9 +186,10 @@ export function recommend(
     },
     missedGain: outcome === 'keep' ? missedGainOf(findings) : undefined,
     unsettled,
+    memory,
     caveats: [
       ...(pick ? caveatsOn(pick, baseline) : []),
-      ...(isClimbing ? [{ kind: 'climbing' } as const] : []),
+      ...(isClimbing && !memory ? [{ kind: 'climbing' } as const] : []),
       ...caveatsOnSearch(findings),
       ...(complete && race.criteria.goal === 'balanced' ? tradesIn(candidates, chosen.plugin.name) : []),
     ],

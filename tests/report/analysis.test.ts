@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { rankWorkloads } from '../../src/report/analysis/ranking.ts';
 import { leadsOf, standingsOf } from '../../src/report/analysis/standings.ts';
 import { referenceOf } from '../../src/report/analysis.ts';
-import { KiB, MiB } from '../../src/support/units.ts';
+import { MiB } from '../../src/support/units.ts';
 import { metrics, NOT_THREAD_SAFE, reportOf, slow } from './support.ts';
 
 const standings = (table) => standingsOf(reportOf(table));

@@ -20,6 +20,7 @@ import {
   words,
 } from '../document.ts';
 import { deployBlocks } from './deploy.ts';
+import { beyondAllocators, leakSentences } from './diagnosis.ts';
 import { withOwnLibrary } from './own-library.ts';
 import { someOf } from './phrases.ts';
 import { COST_NAMES } from './program.ts';
@@ -46,7 +47,7 @@ export const memoryNameIn = ({ recommendation, results }: Report): string =>
         : 'peakRssBytes'
   ].name;
 
-export function adviceOf({ change, confirmed, candidate, outcome, unsettled }: Recommendation): string {
+function choiceOf({ change, confirmed, candidate, outcome, unsettled }: Recommendation): string {
   if (!confirmed)
     return change ? `Unconfirmed: ${candidate} was ahead` : 'Unconfirmed: nothing was ahead of what you have';
   if (outcome === 'inconclusive')
@@ -55,6 +56,10 @@ export function adviceOf({ change, confirmed, candidate, outcome, unsettled }: R
       : 'Inconclusive: no advice can be given';
   return change ? `Use ${candidate}` : 'Keep what you have';
 }
+
+export const adviceOf = (recommendation: Recommendation): string =>
+  (recommendation.memory?.diagnosis === 'growing' ? 'It seems to leak, which no allocator cures. ' : '') +
+  choiceOf(recommendation);
 
 /** A cut to a three-hundredth would read as -100%. */
 const changeBy = (ratio: number, like = ratio): string =>
@@ -103,7 +108,7 @@ function describeCaveat(caveat: Caveat, { environment, recommendation }: Report)
     case 'own-build':
       return `That library is in heapbench's cache. For one to keep: heapbench build ${shellQuote(caveat.spec)}`;
     case 'climbing':
-      return 'Memory was still climbing when the load ended, so this test understates it. Try a longer load.';
+      return 'Memory was still climbing when the load ended, and there was no time to find out why. heapbench explain tells whether it is a leak.';
     case 'untried':
       return recommendation?.unsettled
         ? undefined
@@ -171,7 +176,12 @@ export function recommendationSections(report: Report): Section[] {
     notInstalled.length &&
       `Worth installing, to try as well: ${notInstalled.map(({ name }) => name).join(', ')} (apt-get install ${notInstalled.map(({ debianPackage }) => debianPackage).join(' ')}).`,
   );
+  const { memory } = recommendation;
+  const warning = memory && beyondAllocators(memory);
+  const leaks = memory?.diagnosis === 'growing';
   const blocks = present(
+    warning && text(warning, 'warn'),
+    memory && !leaks && memory.growth && footnote(leakSentences(memory).join(' ')),
     keep && text(keep),
     facts.length &&
       footnote(
@@ -181,7 +191,13 @@ export function recommendationSections(report: Report): Section[] {
     ...list(remarks),
     ...withOwnLibrary(recommendation, (deployed) => deployBlocks(deployed, cases[0]?.summary ?? 'COMMAND')),
   );
-  return [{ title: adviceOf(recommendation), tone: isConclusive(recommendation) ? 'good' : 'warn', blocks }];
+  return [
+    {
+      title: adviceOf(recommendation),
+      tone: isConclusive(recommendation) && !leaks ? 'good' : 'warn',
+      blocks,
+    },
+  ];
 }
 
 /** The choices that no other beats in both time and memory, or `all` that were tried. */

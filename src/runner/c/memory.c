@@ -18,6 +18,10 @@
 #define PEAK_STEPS 64
 /* Likewise for a map of a growing heap. */
 #define MAP_STEPS 16
+/* A smaller climb of live bytes makes no crest. */
+#define LEAST_STEP_BYTES (64 * 1024)
+#define CALLS_PER_PICTURED_SLOT 2
+#define SIZE_MASK (((uint64_t)1 << SIZE_BITS) - 1)
 
 typedef struct {
     uint64_t calls, rss_bytes, live_bytes, extent_bytes;
@@ -29,9 +33,10 @@ static sample_t at_peak;
 static uint64_t next_peak_bytes;
 static pthread_mutex_t sample_lock = PTHREAD_MUTEX_INITIALIZER;
 static uint64_t calls, sample_stride, live_bytes, peak_live_bytes;
-static size_t *sizes;
+static uint64_t *sizes;
+static uint64_t start_rss_bytes, pictured_rss_bytes, nearly_full_bytes, calls_to_sample;
 static size_t page_bytes;
-static bool mapping_pages, mapping_growth, following_extent;
+static bool is_alone, has_pictured_end, mapping_growth, following_extent;
 static char *lowest, *highest;
 static uint64_t extent_bytes, peak_extent_bytes;
 static int process_status;
@@ -67,6 +72,10 @@ static sample_t read_sample(void) {
                       __atomic_load_n(&live_bytes, __ATOMIC_RELAXED), extent_bytes};
 }
 
+static void picture(sample_t sample, int moments) {
+    if (!heap.is_floor) page_map_send(moments, sample.calls, sample.rss_bytes, sizes);
+}
+
 static sample_t take_sample(void) {
     pthread_mutex_lock(&sample_lock);
     sample_t sample = read_sample();
@@ -87,11 +96,53 @@ static inline void sample_if_at_peak(void) {
     pthread_mutex_unlock(&sample_lock);
 }
 
+/* The heap is pictured when live bytes fall this far from a crest, if RSS has passed the last picture's by as
+ * much. With threads the peak can't be foreseen, so it takes more. */
+static inline uint64_t crest_step(uint64_t bytes) {
+    return is_alone ? bytes / 64 : bytes / 16;
+}
+
+static void picture_if_higher(uint64_t crest_bytes) {
+    static uint64_t pictured_calls, next_calls, highest_crest_bytes;
+    /* A picture costs a little for each block, so a heap that has yet to fill gets none. Threads may never
+     * fill it, and get as many as their calls pay for. */
+    bool is_paid_for = !is_alone && calls >= pictured_calls + CALLS_PER_PICTURED_SLOT * tape.slot_count;
+    if (peak_live_bytes < nearly_full_bytes && !is_paid_for) return;
+    if (calls < next_calls && crest_bytes <= highest_crest_bytes) return;
+    pthread_mutex_lock(&sample_lock);
+    next_calls = calls + sample_stride;
+    if (crest_bytes > highest_crest_bytes) highest_crest_bytes = crest_bytes;
+    sample_t sample = read_sample();
+    if (sample.rss_bytes > pictured_rss_bytes + crest_step(pictured_rss_bytes - start_rss_bytes)) {
+        pictured_rss_bytes = sample.rss_bytes;
+        pictured_calls = sample.calls;
+        picture(sample, AT_PEAK);
+    }
+    pthread_mutex_unlock(&sample_lock);
+}
+
+/* RSS may peak at a later and lower crest than live bytes do. Threads race here, and at worst miss a crest.
+ */
+static inline void watch_for_crest(uint64_t falling_bytes) {
+    static volatile uint64_t crest_bytes, trough_bytes;
+    uint64_t live = __atomic_load_n(&live_bytes, __ATOMIC_RELAXED), crest = crest_bytes;
+    if (live > crest) crest_bytes = crest = live;
+    if (live - falling_bytes + crest_step(crest) >= crest) return;
+    if (crest > trough_bytes + LEAST_STEP_BYTES || crest == peak_live_bytes) picture_if_higher(crest);
+    crest_bytes = trough_bytes = live - falling_bytes;
+}
+
 static inline void touch_pages(volatile char *block, size_t from, size_t to) {
     for (size_t at = from; at < to; at += page_bytes - (uintptr_t)(block + at) % page_bytes) block[at] = 1;
 }
 
 static inline void count_live(int64_t change) {
+    /* A locked instruction costs more than most allocators' calls. */
+    if (is_alone) {
+        live_bytes += (uint64_t)change;
+        if (live_bytes > peak_live_bytes) peak_live_bytes = live_bytes;
+        return;
+    }
     uint64_t live = __atomic_add_fetch(&live_bytes, change, __ATOMIC_RELAXED);
     uint64_t peak = __atomic_load_n(&peak_live_bytes, __ATOMIC_RELAXED);
     while (live > peak && !__atomic_compare_exchange_n(&peak_live_bytes, &peak, live, true, __ATOMIC_RELAXED,
@@ -108,24 +159,40 @@ static void follow_extent(char *block, size_t size) {
     if (extent_bytes > peak_extent_bytes) peak_extent_bytes = extent_bytes;
     if (!mapping_growth || extent_bytes <= next_map_bytes) return;
     next_map_bytes = extent_bytes + extent_bytes / MAP_STEPS + page_bytes;
-    page_map_send(calls + 1, sizes);
+    page_map_send(AT_WORST, calls + 1, 0, sizes);
+}
+
+static inline uint64_t rounding_of(void *block, size_t size) {
+    size_t usable = heap.table.usable_size ? heap.table.usable_size(block) : 0;
+    return usable > size && usable - size < (uint64_t)1 << (64 - SIZE_BITS) ? usable - size : 0;
+}
+
+static inline bool is_time_to_sample(void) {
+    if (!is_alone) return __atomic_add_fetch(&calls, 1, __ATOMIC_RELAXED) % sample_stride == 0;
+    if (++calls < calls_to_sample) return false;
+    calls_to_sample += sample_stride;
+    return true;
 }
 
 static inline void touching_call(player_t *player, const call_t *call) {
-    size_t old_size = sizes[call->slot];
+    size_t old_size = sizes[call->slot] & SIZE_MASK;
     if (call->size < old_size) sample_if_at_peak();
+    if (call->size < old_size) watch_for_crest(old_size - call->size);
     /* Blocks stop being live before the call and start after it, so live bytes never overstate. */
     if (call->size < old_size) count_live((int64_t)(call->size - old_size));
+    sizes[call->slot] = 0;
     char *block = tape.slots[call->slot] = make_call(call, tape.slots[call->slot]);
-    sizes[call->slot] = call->size;
     touch_first_byte(player, block, call->size);
+    uint64_t rounding = 0;
     if (call->size > 0 && !heap.is_floor) {
         touch_pages(block, old_size, call->size);
-        if (mapping_pages) page_map_note(block, call->size);
+        rounding = rounding_of(block, call->size);
+        page_map_note(block, call->size + rounding);
     }
+    __atomic_store_n(&sizes[call->slot], call->size | rounding << SIZE_BITS, __ATOMIC_RELEASE);
     if (call->size > old_size) count_live((int64_t)(call->size - old_size));
     if (following_extent) follow_extent(block, call->size);
-    if (__atomic_add_fetch(&calls, 1, __ATOMIC_RELAXED) % sample_stride == 0) take_sample();
+    if (is_time_to_sample()) take_sample();
 }
 
 static void at_checkpoint(player_t *player, op_kind_t kind) {
@@ -133,9 +200,11 @@ static void at_checkpoint(player_t *player, op_kind_t kind) {
     (void)player;
     if (kind != OP_CHECKPOINT) return;
     sample_t sample = take_sample();
-    if (!mapping_pages || heap.is_floor || sample.rss_bytes <= sample.live_bytes + worst_waste) return;
-    worst_waste = sample.rss_bytes - sample.live_bytes;
-    page_map_send(sample.calls, sizes);
+    bool is_worst = is_alone && sample.rss_bytes > sample.live_bytes + worst_waste;
+    if (is_worst) worst_waste = sample.rss_bytes - sample.live_bytes;
+    /* The last call's picture serves as the end's. */
+    has_pictured_end = is_worst && sample.calls == tape.calls;
+    if (is_worst) picture(sample, has_pictured_end ? AT_WORST | AT_END : AT_WORST);
 }
 
 static bool play_touching(player_t *player) {
@@ -174,23 +243,24 @@ static void put_sample(sample_t sample) {
 }
 
 void memory_pass(const play_request_t *request) {
-    (void)request;
     page_bytes = (size_t)getpagesize();
     process_status = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
     if (process_status < 0) trouble("the runner could not read /proc/self/status", strerror(errno));
     sizes = own_memory(tape.slot_count * sizeof *sizes, true);
-    sample_stride = tape.calls / EVEN_SAMPLES + 1;
-    following_extent = tape.threads == 1 && hooks.extent;
+    calls_to_sample = sample_stride = tape.calls / EVEN_SAMPLES + 1;
+    is_alone = tape.threads == 1;
+    following_extent = is_alone && hooks.extent;
+    nearly_full_bytes = request->peak_live_bytes - 2 * crest_step(request->peak_live_bytes);
     mapping_growth = following_extent && !has_checkpoints();
-    mapping_pages = following_extent || (tape.threads == 1 && has_checkpoints());
     /* Also when there will be no map, so that the baseline holds what the map takes. */
     page_map_open();
     dl_iterate_phdr(make_resident, NULL);
     memset(samples, 0, sizeof samples);
 
-    take_sample();
+    pictured_rss_bytes = start_rss_bytes = take_sample().rss_bytes;
     played_t played = play_repeatedly(play_touching, 1);
-    take_sample();
+    sample_t last = take_sample();
+    if (!has_pictured_end) picture(last, AT_END);
 
     reply_to_play(played);
     frame_put(peak_extent_bytes);
