@@ -13,7 +13,7 @@ const P99_SLACK_NS = 20;
 const CHORE = { share: 0.2, within: 0.05 };
 
 async function chore(periodMs: number): Promise<Reading> {
-  const spec = (ms: number): string => `${SOURCE}:define=PERIOD_MS=${periodMs},define=CHORE_MS=${ms}`;
+  const spec = (ms: number): string => `${SOURCE}:define=PERIOD_MS=${periodMs}+CHORE_MS=${ms}`;
   const choreMs = CHORE.share * periodMs;
   const [, busy] = await measure([`idle=${spec(0)}`, `busy=${spec(choreMs)}`], churn64(1_000_000));
   const ratio = busy?.speedRatio ?? { median: Number.NaN };

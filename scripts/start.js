@@ -6,7 +6,8 @@ const CASES = [
   'random-large',
   'swiss-cheese-large',
   'git-log',
-  'security/*-small',
+  'double-free-*',
+  'overflow-short-*',
 ];
 
 // npm runs scripts in the package's folder, but paths are the user's.

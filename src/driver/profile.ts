@@ -33,7 +33,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     window: { calls: 200_000, ms: 5 },
     costlyMs: 20,
     roundsAllowanceMs: 800,
-    time: { perResultMs: 300, leastForRoundsMs: 3000 },
+    time: { perResultMs: 270, leastForRoundsMs: 3000 },
     patience: 1,
     idleMs: 0,
   },

@@ -11,6 +11,7 @@ import { beginWorkloads, finishWorkloads } from './cases/workload.ts';
 import { type Comparison, type ComparisonPlan, compare } from './compare.ts';
 import { type CaseOutcomes, caseSubject, known } from './results/subject.ts';
 import type { Benchmark } from './sampling/benchmark.ts';
+import { effortOf } from './sampling/effort.ts';
 import { type RoundsProgress, runLaterRounds } from './sampling/rounds.ts';
 import type { Session } from './session.ts';
 
@@ -113,7 +114,7 @@ export async function runPlan(plan: Plan): Promise<Report> {
     // One that is measured only to compare with has no checks of its own to pay for.
     const allocators = sum(plan.plugins.map(({ isBeside }) => (isBeside ? 1 / 2 : 1)));
     const spentMs = performance.now() - startMs;
-    return Math.max(time.leastForRoundsMs, time.perResultMs * allocators * unfinished.length - spentMs);
+    return Math.max(time.leastForRoundsMs, time.perResultMs * allocators * sum(unfinished.map(({ tapes }) => effortOf(tapes.workload))) - spentMs);
   };
   try {
     return await compareCases(plan, {

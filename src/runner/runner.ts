@@ -182,7 +182,7 @@ export class Runner {
     });
     if (reply.kind === FRAME.finding) throw new Finding(reply, tape, pass === 'check', this.process.terms);
     const [complete, wholePlays, elapsedNs] = [reply.flag(), reply.number(), reply.number()];
-    const partPlay = wholePlays < repeats ? this.callsOfThisPlay(tape) : 0;
+    const partPlay = !complete && wholePlays < repeats ? this.callsOfThisPlay(tape) : 0;
     return { complete, calls: wholePlays * tape.calls + partPlay, elapsedNs, details: reply };
   }
 

@@ -7,6 +7,8 @@ export interface SlicePlan {
   readonly playsPerSlice: number;
   /** So many come first, to warm the heap. */
   readonly untimedPlays: number;
+  /** No timed play but the first is begun after this. */
+  readonly mostMs: number;
   /** For the latency pass, which needs no more: the greatest `wideNs / chainNs` of a quiet core. */
   readonly mostCrowding?: number;
   /** Write to every page of each block, and not only to its first byte. This alone is for any tape. */
@@ -31,7 +33,7 @@ const SMALLEST_PAGE_BYTES = 4096;
 
 /** The request that goes before a play. It gets no reply of its own. */
 export function sliceRequest(plan: Partial<SlicePlan>): number[] {
-  const { slicesPerPlay = 0, playsPerSlice = 0, untimedPlays = 0, mostCrowding = 0 } = plan;
+  const { slicesPerPlay = 0, playsPerSlice = 0, untimedPlays = 0, mostMs = 0, mostCrowding = 0 } = plan;
   return [
     REQUEST.slices,
     0,
@@ -39,6 +41,7 @@ export function sliceRequest(plan: Partial<SlicePlan>): number[] {
     slicesPerPlay,
     playsPerSlice,
     untimedPlays,
+    Math.ceil(1e6 * mostMs),
     Math.ceil(1000 * mostCrowding),
     plan.usesBlocks ? SMALLEST_PAGE_BYTES : 0,
   ];

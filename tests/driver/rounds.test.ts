@@ -6,6 +6,7 @@ import { speedsOf } from '../../src/driver/sampling/speeds.ts';
 import { chorePeriodMs } from '../../src/driver/sampling/windows.ts';
 import { run, workload } from '../../src/index.ts';
 import { parseCpuList } from '../../src/support/cpus.ts';
+import { times } from '../../suites/patterns.ts';
 import { fixture } from '../support/cli.ts';
 
 const churn = workload({
@@ -15,6 +16,8 @@ const churn = workload({
     for (let i = 0; i < 5000; i++) main.free(main.malloc(48));
   },
 });
+
+const longChurn = { ...churn, build: (main) => times(100_000, () => main.free(main.malloc(48))) };
 
 const reportOf = (allocators, { named = {}, cases = [churn], ...settings } = {}) =>
   run({
@@ -75,6 +78,12 @@ test('a workload that is timed in a shorter form is still checked and weighed wh
     cases: [workload({ id: 'steady', summary: '', timedShare: 0.1, build })],
   });
   expect(results[0].metrics).toMatchObject({ ops: 1000, liveBytes: { peak: 100_000 } });
+});
+
+test('an allocator that lasts for only so many calls is not failed by the many plays of its long look', async () => {
+  const { results } = await reportOf([`${fixture('allocators/known-answers.c')}:define=WEARS_OUT`], { cases: [longChurn] });
+  expect(results[0].message).toBeUndefined();
+  expect(results[0].metrics.opsPerSecRounds.length).toBeGreaterThanOrEqual(3);
 });
 
 test('any plan is of whole slices, after the plays that a first turn has made', () => {

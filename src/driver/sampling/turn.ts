@@ -1,9 +1,12 @@
 /** One fresh process's part in a round. It runs without a break, as a program would. */
+import { AllocatorFailure } from '../../runner/failure.ts';
 import type { Runner } from '../../runner/runner.ts';
 import type { LatencyReadings } from '../../stats/latency.ts';
 import {
   latenciesOf,
+  OutOfBudget,
   playWhole,
+  type Sliced,
   type Timed,
   type Timing,
   timeInSlices,
@@ -54,7 +57,7 @@ const LEAST_SAMPLE_MS = 2;
 /** Enough calls for one in a thousand to be a good many. */
 const LATENCY_CALLS = 50_000;
 /** A window's plays are counted from an estimate, so they get this many windows on top of their budget. */
-const WINDOW_ALLOWANCE = 4;
+const WINDOW_ALLOWANCE = 10;
 
 const within = (turn: Turn, windowMs: number): Timed => ({
   ...turn,
@@ -91,7 +94,7 @@ async function onFreshHeap(stage: Stage): Promise<Found> {
 }
 
 /** A first turn learns the length of a play as it goes, and still times the same plays as the later turns will. */
-async function warmInSlices({ runner, turn, session: { windows } }: Stage, window: Window): Promise<Found> {
+async function warmInSlices({ runner, turn }: Stage, window: Window): Promise<Found> {
   const { calls } = turn.tapeFile.tape;
   const timed = within(turn, window.ms);
   if (!turn.isFirst)
@@ -104,14 +107,7 @@ async function warmInSlices({ runner, turn, session: { windows } }: Stage, windo
   const plan = planWindow(calls, playMs, window);
   const untimedPlays = plan.untimedPlays - 2;
   const timing = untimedPlays < 0 ? second : await timeInSlices(runner, timed, { ...plan, untimedPlays });
-  if (turn.window) return { timing, playMs };
-  const long = await windows.learn(turn.plugin, playMs, (look) =>
-    timeInSlices(runner, within(turn, look.ms), planWindow(calls, playMs, look)),
-  );
-  // One play may have had a chore in it, or none.
-  return windows.hasChores(turn.plugin)
-    ? { timing: long ?? timing, playMs: playMsOf(long ?? timing) }
-    : { timing, playMs };
+  return { timing, playMs };
 }
 
 async function warmInWholePlays(stage: Stage, { ms: windowMs }: Window): Promise<Found> {
@@ -134,11 +130,27 @@ async function onWarmHeap(stage: Stage): Promise<Found> {
   return { ...found, latencies: await timeEachCall(stage, within(turn, window.ms), repeats) };
 }
 
+const canBeSliced = ({ plugin, tapeFile }: Timed): boolean =>
+  plugin.kind.isNative && tapeFile.tape.streams.length === 1;
+
+/** It has a process of its own. Hundreds of plays are more than a workload asks for, so what goes wrong in them is no verdict. */
+async function takeLongLook(turn: Turn, session: Session, window: Window): Promise<Sliced | undefined> {
+  try {
+    return await session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
+      const found = await warmInSlices({ runner, turn: { ...turn, isFirst: true }, session, isSliced: true }, window);
+      return found.timing?.sliced;
+    });
+  } catch (error) {
+    if (error instanceof AllocatorFailure || error instanceof OutOfBudget) return undefined;
+    throw error;
+  }
+}
+
 function takeOnce(turn: Turn, session: Session): Promise<Taken> {
   const startMs = performance.now();
   return session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
     const readyMs = performance.now() - startMs;
-    const isSliced = turn.plugin.kind.isNative && turn.tapeFile.tape.streams.length === 1;
+    const isSliced = canBeSliced(turn);
     if (isSliced) await session.cores.settle(runner);
     const beganMs = performance.now();
     const found = await (turn.isWarm ? onWarmHeap : onFreshHeap)({ runner, turn, session, isSliced });
@@ -148,7 +160,9 @@ function takeOnce(turn: Turn, session: Session): Promise<Taken> {
 
 /** Takes it again if the core was shared meanwhile. Rejects with `OutOfBudget` if a play can't be finished. */
 export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
-  const { cores } = session;
+  const { cores, windows } = session;
+  if (turn.isWarm && !turn.window && canBeSliced(turn))
+    await windows.learn(turn.plugin, turn.playMs, (window) => takeLongLook(turn, session, window));
   for (;;) {
     const taken = await takeOnce(turn, session);
     const slices = taken.timing?.sliced?.slices;

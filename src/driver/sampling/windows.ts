@@ -6,7 +6,7 @@ import type { Sliced } from '../passes/timed.ts';
 import type { Window } from './plan.ts';
 
 /** One process of each allocator is timed for this long, on a tape that it can play often in that time. */
-const LONG_LOOK = { ms: 350, fewestPlays: 8 };
+const LONG_LOOK = { ms: 300, fewestPlays: 8 };
 /** A pause is a slice that takes this much longer than its part of the tape usually does. */
 const PAUSE = { leastNs: 500_000, timesUsual: 3 };
 /** Fewer or shorter pauses may be the machine's, and would hardly move a figure. */
@@ -48,21 +48,12 @@ export class Windows {
     return this.known.get(name) ?? { ...this.usual, ms: this.usual.ms * kind.patience };
   }
 
-  hasChores({ name }: Plugin): boolean {
-    return Boolean(this.known.get(name));
-  }
-
   /** `look` times the allocator. It is not called if the allocator is known, or the tape won't do. */
-  async learn<T extends { readonly sliced: Sliced }>(
-    { name }: Plugin,
-    playMs: number,
-    look: (window: Window) => Promise<T>,
-  ): Promise<T | undefined> {
-    if (this.known.has(name) || playMs * LONG_LOOK.fewestPlays > LONG_LOOK.ms) return undefined;
+  async learn({ name }: Plugin, playMs: number, look: (window: Window) => Promise<Sliced | undefined>): Promise<void> {
+    if (this.known.has(name) || playMs * LONG_LOOK.fewestPlays > LONG_LOOK.ms) return;
     const seen = await look(byTheClock(LONG_LOOK.ms));
-    const periodMs = chorePeriodMs(seen.sliced);
+    const periodMs = seen && chorePeriodMs(seen);
     const neededMs = Math.min(CHORES.longestWindowMs, CHORES.inWindow * (periodMs ?? 0));
     this.known.set(name, periodMs ? byTheClock(Math.max(this.usual.ms, neededMs)) : null);
-    return seen;
   }
 }

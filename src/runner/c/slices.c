@@ -83,7 +83,11 @@ void throughput_pass_in_slices(const play_request_t *request) {
     played_t played = play_repeatedly(play_at_full_speed, slice_plan.untimed_plays);
     end_slice();
     long faults_before = page_faults();
-    if (played.complete) played = play_repeatedly(play_in_slices, request->repeats);
+    uint64_t end_ns = clock_ns() + slice_plan.most_ns, plays = 0;
+    while (played.complete && plays < request->repeats && (plays == 0 || clock_ns() < end_ns)) {
+        played = play_repeatedly(play_in_slices, slice_plan.plays_per_slice);
+        played.whole_plays = plays += played.whole_plays;
+    }
     reply_to_play(played);
     frame_put((uint64_t)(page_faults() - faults_before));
     for (const reading_t *reading = readings; reading < readings + reading_count; reading++) {
