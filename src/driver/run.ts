@@ -114,7 +114,10 @@ export async function runPlan(plan: Plan): Promise<Report> {
     // One that is measured only to compare with has no checks of its own to pay for.
     const allocators = sum(plan.plugins.map(({ isBeside }) => (isBeside ? 1 / 2 : 1)));
     const spentMs = performance.now() - startMs;
-    return Math.max(time.leastForRoundsMs, time.perResultMs * allocators * sum(unfinished.map(({ tapes }) => effortOf(tapes.workload))) - spentMs);
+    return Math.max(
+      time.leastForRoundsMs,
+      time.perResultMs * allocators * sum(unfinished.map(({ tapes }) => effortOf(tapes.workload))) - spentMs,
+    );
   };
   try {
     return await compareCases(plan, {

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { planWindow } from '../../src/driver/sampling/plan.ts';
 import { CoreStates } from '../../src/driver/sampling/quietness.ts';
+import { pairedRatios } from '../../src/driver/sampling/ratios.ts';
 import { speedsOf } from '../../src/driver/sampling/speeds.ts';
 import { chorePeriodMs } from '../../src/driver/sampling/windows.ts';
 import { run, workload } from '../../src/index.ts';
@@ -81,7 +82,9 @@ test('a workload that is timed in a shorter form is still checked and weighed wh
 });
 
 test('an allocator that lasts for only so many calls is not failed by the many plays of its long look', async () => {
-  const { results } = await reportOf([`${fixture('allocators/known-answers.c')}:define=WEARS_OUT`], { cases: [longChurn] });
+  const { results } = await reportOf([`${fixture('allocators/known-answers.c')}:define=WEARS_OUT`], {
+    cases: [longChurn],
+  });
   expect(results[0].message).toBeUndefined();
   expect(results[0].metrics.opsPerSecRounds.length).toBeGreaterThanOrEqual(3);
 });
@@ -162,6 +165,14 @@ describe('from slices to speeds', () => {
     expect(chorePeriodMs(look((index) => index % 4 === 0))).toBeUndefined();
     expect(chorePeriodMs(look((index) => index === 7))).toBeUndefined();
   });
+});
+
+test('a ratio is of quiet rounds, or else of rounds whose cores were alike', () => {
+  const rounds = (states, rate) =>
+    [...states].map((state) => ({ isQuiet: state === 'q', opsPerSec: state === 'q' ? rate : rate / 2 }));
+  expect(pairedRatios(rounds('qqsqs', 6), rounds('qqqqs', 2))).toEqual([3, 3, 3]);
+  expect(pairedRatios(rounds('qssqs', 6), rounds('qsqss', 2))).toEqual([3, 3, 3]);
+  expect(pairedRatios(rounds('qsq', 6), rounds('sqq', 2))).toEqual([6, 1.5, 3]);
 });
 
 test('a list of cores is read with its ranges', () => {

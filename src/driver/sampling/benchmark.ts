@@ -11,7 +11,7 @@ import { OutOfBudget } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
 import { Measurement } from './measurement.ts';
-import { pairedRatios, quietOnes } from './ratios.ts';
+import { pairedRatios } from './ratios.ts';
 import { takeTurn } from './turn.ts';
 
 const FLOOR_PACE = { window: { calls: 200_000, ms: 1 }, playMs: 1, isFirst: true };
@@ -86,7 +86,7 @@ export class Benchmark {
   ratiosOf(measurement: Measurement): number[] {
     return this.hasRivals
       ? pairedRatios(measurement.speeds(), this.reference?.speeds() ?? [])
-      : quietOnes(measurement.speeds()).map(({ opsPerSec }) => opsPerSec);
+      : pairedRatios(measurement.speeds(), measurement.speeds(), (rate) => rate);
   }
 
   facts(): CaseEntry['workload'] {

@@ -3,7 +3,8 @@ import { GROWTH, type Growth } from '../../runner/growth.ts';
 import type { TapeFile } from '../../runner/tape-file.ts';
 import type { Note } from '../../schema/reasons.ts';
 import { LatencyDistribution } from '../../stats/latency.ts';
-import { median, medianInterval } from '../../stats/summary.ts';
+import { FEWEST_ROUNDS, withMarginOf } from '../../stats/ratio.ts';
+import { median } from '../../stats/summary.ts';
 import { formatCount, formatDuration } from '../../support/units.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import { underContract } from '../cases/contract.ts';
@@ -159,13 +160,14 @@ export class Measurement {
     } as const;
     if (!memory || timings.length === 0) return outcome;
     const speeds = this.speeds();
+    const all = speeds.map(({ opsPerSec }) => opsPerSec);
     const rates = quietOnes(speeds).map(({ opsPerSec }) => opsPerSec);
     const faults = timings.flatMap(({ pageFaultsPerOp }) => pageFaultsPerOp ?? []);
     const metrics = {
       ops: message ? (timings[0]?.calls ?? 0) : this.tapes.variantFor(this.allocator).file.tape.calls,
       opsPerSec: median(rates),
-      opsPerSecInterval: medianInterval(rates),
-      opsPerSecRounds: speeds.map(({ opsPerSec }) => opsPerSec),
+      opsPerSecInterval: withMarginOf(median(rates), rates.length < FEWEST_ROUNDS ? all : rates).interval,
+      opsPerSecRounds: all,
       pageFaultsPerOp: faults.length ? median(faults) : undefined,
       ...this.latencies.toMetrics(),
       ...memory,

@@ -39,7 +39,10 @@ export interface Window {
 export function planWindow(calls: number, playMs: number, window: Window): PlayPlan {
   if (playMs > Math.max(LONG_PLAY_MS, window.ms)) return planOnePlay(playMs, 1);
   const isByClock = !Number.isFinite(window.calls);
-  const repeats = Math.min(nearestPowerOfTwo(window.calls / Math.max(calls, 1)), playsIn(window.ms * (isByClock ? LEEWAY : 1), playMs));
+  const repeats = Math.min(
+    nearestPowerOfTwo(window.calls / Math.max(calls, 1)),
+    playsIn(window.ms * (isByClock ? LEEWAY : 1), playMs),
+  );
   return {
     ...planOnePlay(playMs, Math.max(2, Math.min(repeats / 2, playsIn(WARM_UP_MS, playMs)))),
     playsPerSlice: Math.min(repeats, playsIn(SLICE_MS, playMs)),

@@ -3,12 +3,13 @@ import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
 import { median } from '../../stats/summary.ts';
 import type { Speed } from './speeds.ts';
 
-/** The quiet ones, if there are enough of them. */
-export function quietOnes<T extends { readonly isQuiet: boolean }>(rounds: readonly T[]): readonly T[] {
+/** The quiet ones, if there are any. */
+export function quietOnes(rounds: readonly Speed[]): readonly Speed[] {
   const quiet = rounds.filter(({ isQuiet }) => isQuiet);
-  return quiet.length >= FEWEST_ROUNDS ? quiet : rounds;
+  return quiet.length > 0 ? quiet : rounds;
 }
 
+/** Of the rounds in which both had a quiet core. Failing enough of those, both had a core in the same state. */
 export function pairedRatios(
   own: readonly Speed[],
   reference: readonly Speed[],
@@ -19,7 +20,11 @@ export function pairedRatios(
     return [ratio(own[0].opsPerSec, median(quietOnes(reference).map(({ opsPerSec }) => opsPerSec)))];
   const pairs = own.slice(0, reference.length).map((speed, round) => {
     const other = reference[round] as Speed;
-    return { ratio: ratio(speed.opsPerSec, other.opsPerSec), isQuiet: speed.isQuiet && other.isQuiet };
+    return {
+      value: ratio(speed.opsPerSec, other.opsPerSec),
+      quiet: Number(speed.isQuiet) + Number(other.isQuiet),
+    };
   });
-  return quietOnes(pairs).map((pair) => pair.ratio);
+  const choices = [pairs.filter(({ quiet }) => quiet === 2), pairs.filter(({ quiet }) => quiet !== 1)];
+  return (choices.find(({ length }) => length >= FEWEST_ROUNDS) ?? pairs).map(({ value }) => value);
 }

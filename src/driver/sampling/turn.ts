@@ -137,7 +137,10 @@ const canBeSliced = ({ plugin, tapeFile }: Timed): boolean =>
 async function takeLongLook(turn: Turn, session: Session, window: Window): Promise<Sliced | undefined> {
   try {
     return await session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
-      const found = await warmInSlices({ runner, turn: { ...turn, isFirst: true }, session, isSliced: true }, window);
+      const found = await warmInSlices(
+        { runner, turn: { ...turn, isFirst: true }, session, isSliced: true },
+        window,
+      );
       return found.timing?.sliced;
     });
   } catch (error) {

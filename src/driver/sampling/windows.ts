@@ -49,7 +49,11 @@ export class Windows {
   }
 
   /** `look` times the allocator. It is not called if the allocator is known, or the tape won't do. */
-  async learn({ name }: Plugin, playMs: number, look: (window: Window) => Promise<Sliced | undefined>): Promise<void> {
+  async learn(
+    { name }: Plugin,
+    playMs: number,
+    look: (window: Window) => Promise<Sliced | undefined>,
+  ): Promise<void> {
     if (this.known.has(name) || playMs * LONG_LOOK.fewestPlays > LONG_LOOK.ms) return;
     const seen = await look(byTheClock(LONG_LOOK.ms));
     const periodMs = seen && chorePeriodMs(seen);

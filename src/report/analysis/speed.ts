@@ -1,9 +1,11 @@
 import type { Metrics, Ratio } from '../../schema/metrics.ts';
-import { inverseOf, summarizeRatios, withMarginOf } from '../../stats/ratio.ts';
+import { CONFIDENCE, inverseOf, summarizeRatios, withMarginOf } from '../../stats/ratio.ts';
 
-/** Its own speed, in the shape of a ratio to one op a second. */
-export const ownSpeed = ({ opsPerSec, opsPerSecRounds }: Metrics): Ratio =>
-  withMarginOf(opsPerSec, opsPerSecRounds);
+/** Its own speed, in the shape of a ratio to one op a second. Earlier reports have intervals of other confidences. */
+export const ownSpeed = ({ opsPerSec, opsPerSecInterval: interval, opsPerSecRounds }: Metrics): Ratio =>
+  interval?.confidence === CONFIDENCE
+    ? { median: opsPerSec, interval }
+    : withMarginOf(opsPerSec, opsPerSecRounds);
 
 /** The measured ratio, if that is to this reference. Otherwise, as in the earliest reports, rounds are paired by number. */
 export function speedAgainst(own: Metrics, base: Metrics, reference: string): Ratio {

@@ -20,7 +20,7 @@ typedef struct {
 typedef struct {
     uint64_t slices_per_play, plays_per_slice; /* one of the two is 1 */
     uint64_t untimed_plays;                    /* so many come first, to warm the heap */
-    uint64_t most_ns; /* no timed play is begun after this */
+    uint64_t most_ns;                          /* no timed play is begun after this */
     uint64_t most_crowding; /* for latency: a quiet core's wide_ns, in thousandths of its chain_ns */
     uint64_t touch_stride;  /* if not 0, each block is written to at this stride, as a program would use it */
 } slice_plan_t;
