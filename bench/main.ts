@@ -2,6 +2,8 @@
 import { didYouMean } from '../src/support/suggest.ts';
 import { designSpeeds } from './designs.ts';
 import { estimate } from './estimate.ts';
+import { explainAnswers, explainSavings, explainScale } from './explain.ts';
+import { explainCost } from './explain-cost.ts';
 import { firstScreen } from './first-screen.ts';
 import { gate } from './gate.ts';
 import { knownAnswers } from './known-answers.ts';
@@ -32,6 +34,10 @@ const benchmarks: readonly Bench[] = [
   tunePicks,
   tuneRestraint,
   tuneIdle,
+  explainAnswers,
+  explainSavings,
+  explainScale,
+  explainCost,
   traceImport,
   designSpeeds,
   gate,

@@ -14,6 +14,8 @@ export interface ProgramEvidence {
   /** What ratios are to. */
   readonly base: Candidate;
   readonly missedPrecision?: number;
+  /** Whether it leaks has been looked into, so a climb needs no remark. */
+  readonly isDiagnosed?: boolean;
 }
 
 const PIPE_AGAIN = '\nTo repeat it, pipe in the same input.';
@@ -72,7 +74,8 @@ function measuredOutcome(candidate: Candidate, evidence: ProgramEvidence): Outco
       ? [...candidate.preload.notes, ...coverage.notes]
       : [coverage.systemNote, coverage.ignored && `the program as it is: ${coverage.ignored}`]),
     metrics.stillClimbing &&
-      'memory was still climbing when the load ended, so a longer load would show more',
+      !evidence.isDiagnosed &&
+      'memory was still climbing when the load ended: heapbench explain tells whether that is a leak',
     rounds.runsOf(candidate).some(({ ignoredSigterm }) => ignoredSigterm) &&
       'the server ignored SIGTERM, and was killed',
     orphans?.matters === false && orphans.text,

@@ -203,10 +203,7 @@ export class Program {
     return finished.finally(unwatch);
   }
 
-  private launchOf(
-    candidate: Candidate,
-    { inFront = [], variables, onlooker }: RunExtras = {},
-  ): ProgramLaunch {
+  launchOf(candidate: Candidate, { inFront = [], variables, onlooker }: RunExtras = {}): ProgramLaunch {
     const libraries = [...inFront, ...candidate.preload.libraries, ...candidate.beside];
     const signals = [this.session.signal ?? [], this.deadline ?? []].flat();
     return {

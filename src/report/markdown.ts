@@ -6,6 +6,7 @@ import {
   type Cell,
   captionAbove,
   type DocumentBlock,
+  keyText,
   present,
   type Section,
   spansOf,
@@ -15,6 +16,7 @@ import {
 import { environmentSections, machineLine, noticesOf } from './sections/conditions.ts';
 import { contractLines } from './sections/contracts.ts';
 import { estimateSections } from './sections/estimate.ts';
+import { explanationSections } from './sections/explanation.ts';
 import { firstTableBlocks } from './sections/first-table.ts';
 import { fragmentationSections } from './sections/fragmentation.ts';
 import { gateSections, unchangedSections } from './sections/gate.ts';
@@ -26,6 +28,7 @@ import { scalingSections } from './sections/scaling.ts';
 import { securitySections } from './sections/security.ts';
 import { meanSections } from './sections/summary.ts';
 import { utilizationSections } from './sections/utilization.ts';
+import { wasteSections } from './sections/waste.ts';
 import { workloadSections } from './sections/workloads.ts';
 
 /** GitHub drops a job summary of over 1 MiB. */
@@ -92,6 +95,8 @@ function blockOf(block: DocumentBlock): string {
             `- ${label}: **${escaped(value)}** (${escaped(comments.join('; '))})`,
         )
         .join('\n');
+    case 'key':
+      return escaped(keyText(block));
     case 'command':
       return fenced('sh', [block.command]);
     case 'code':
@@ -153,6 +158,8 @@ export function renderMarkdown(report: Report, { strict = false } = {}): string 
     ...answer.map(blockOf),
     ...[
       ...(report.gate ? [] : [...meanSections(report), ...utilizationSections(report)]),
+      ...wasteSections(report),
+      ...explanationSections(report, true),
       ...estimateSections(report),
       ...candidateSections(report, true),
     ].flatMap(open),

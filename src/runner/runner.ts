@@ -24,7 +24,7 @@ export interface PlayOptions {
   readonly mayGiveUp?: boolean;
   /** For the check pass: fill and verify every byte that `usable_size` promises, not just a large block's ends. */
   readonly thorough?: boolean;
-  /** For a native runner's timed pass over one thread. */
+  /** For a native runner's timed pass. */
   readonly slices?: Partial<SlicePlan>;
   readonly onPageMap?: (frame: Frame) => void;
 }
@@ -165,6 +165,7 @@ export class Runner {
         PASSES.indexOf(pass),
         repeats,
         ...rules,
+        tape.liveBytes.peak,
       ]),
       budget: {
         ms: budgetMs,
@@ -181,7 +182,7 @@ export class Runner {
     });
     if (reply.kind === FRAME.finding) throw new Finding(reply, tape, pass === 'check', this.process.terms);
     const [complete, wholePlays, elapsedNs] = [reply.flag(), reply.number(), reply.number()];
-    const partPlay = wholePlays < repeats ? this.callsOfThisPlay(tape) : 0;
+    const partPlay = !complete && wholePlays < repeats ? this.callsOfThisPlay(tape) : 0;
     return { complete, calls: wholePlays * tape.calls + partPlay, elapsedNs, details: reply };
   }
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { memorySchema, pageMapSchema } from './memory.ts';
 
 const amount = z.number().nonnegative();
 
@@ -20,26 +21,11 @@ export const latencySchema = z
   );
 export type Latency = z.infer<typeof latencySchema>;
 
-export const pageMapSchema = z
-  .object({
-    calls: amount.describe('How far the workload had got'),
-    pageBytes: amount,
-    residentPages: amount,
-    pagesPerCell: amount,
-    cells: z
-      .array(z.number().min(0).max(100))
-      .describe('Percent of the bytes that are live, in address order'),
-  })
-  .describe(
-    'The resident pages that have held a block, at the checkpoint where RSS most exceeded live bytes. Without checkpoints, as a heap of known extent last grew',
-  );
-export type PageMap = z.infer<typeof pageMapSchema>;
-
 export const metricsSchema = z.object({
   ops: amount.describe(
     'Allocator calls in the workload; when the status is slow, in the part that was timed',
   ),
-  opsPerSec: amount.describe('The median of the rounds'),
+  opsPerSec: amount.describe('The median of the rounds: of those on a quiet core, if there were any'),
   opsPerSecInterval: intervalSchema.optional().describe('Absent with fewer than three rounds'),
   opsPerSecRounds: z.array(amount).optional().describe('One for each fresh process'),
   speedRatio: ratioSchema
@@ -60,9 +46,11 @@ export const metricsSchema = z.object({
     .array(latencySchema)
     .optional()
     .describe(
-      'One for each fresh process. latencyNs has their median p50, the lower quartiles of their tails, and their greatest max',
+      'One for each fresh process. latencyNs has their median p50, their least p99 and p999, and their greatest max',
     ),
-  latencyByCallNs: z.record(z.string(), latencySchema.extend({ count: amount })).optional(),
+  latencyByCallNs: z
+    .record(z.string(), latencySchema.extend({ count: amount.describe('The readings that it is from') }))
+    .optional(),
   latencyHistogram: z.string().optional().describe('Nanoseconds, as a compressed HdrHistogram in base 64'),
   rssBytes: z.object({
     baseline: amount.describe('The runner with its tape and no allocator under test'),
@@ -89,6 +77,14 @@ export const metricsSchema = z.object({
     })
     .optional()
     .describe('Samples from the memory pass, in lists of one length. RSS is net of the baseline'),
-  pageMap: pageMapSchema.optional(),
+  pageMap: pageMapSchema
+    .extend({ calls: amount.describe('How far the workload had got') })
+    .optional()
+    .describe(
+      'At the checkpoint where RSS most exceeded live bytes. Without checkpoints, as a heap of known extent last grew',
+    ),
+  memory: memorySchema
+    .optional()
+    .describe("Net of the baseline. Absent if the heap's pages could not be followed"),
 });
 export type Metrics = z.infer<typeof metricsSchema>;

@@ -9,6 +9,8 @@ import { buildPreloadCheck } from '../exec/preload-check.ts';
 import { DEFAULT_TIME_MS } from '../exec/until.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
 import { type OwnPresets, tunableIn } from '../plugins/settings/catalogue.ts';
+import { beyondAllocators } from '../report/sections/diagnosis.ts';
+import type { Explanation } from '../schema/explanation.ts';
 import type { Goal } from '../schema/recommendation.ts';
 import type { Report } from '../schema/report.ts';
 import { FEWEST_ROUNDS } from '../stats/ratio.ts';
@@ -17,6 +19,7 @@ import { awaitAll } from '../support/promises.ts';
 import { formatDuration, formatPercent } from '../support/units.ts';
 import { Clock, SEARCH_SHARE } from './clock.ts';
 import { Confirmation } from './confirm.ts';
+import { diagnose, timeToDiagnose } from './diagnose.ts';
 import { axesOf, criteriaFor } from './objective.ts';
 import {
   type Contender,
@@ -57,6 +60,7 @@ const tooShort = (run: string, runMs: number): InputError =>
 class Tuning {
   findings: Findings;
   private readonly comparison: ProgramComparison;
+  private memory: Explanation | undefined;
   private readonly goal: Goal;
   private readonly plan: TunePlan;
   private readonly clock: Clock;
@@ -75,6 +79,7 @@ class Tuning {
     const { program, candidates, record } = comparison;
     record({ outcomes: () => candidates.map((candidate) => this.outcomeOf(candidate)) });
     const first = await this.warmUp();
+    await this.diagnose(first);
     const rivals = (await this.rivals()).map((candidate) => contenderOf(candidate));
     this.findings = this.prepare(
       await awaitAll([contenderOf(program.reference, program.coverage), ...rivals]),
@@ -94,13 +99,20 @@ class Tuning {
   }
 
   private prepare(contenders: readonly Contender[]): Findings {
-    const { comparison, goal, plan, clock } = this;
+    const { comparison, goal, plan, clock, memory } = this;
     const { program } = comparison;
     const { coverage, usual } = program;
-    const clues = { goal, usual, worker: coverage.worker, idleMs: plan.server?.idleMs };
+    const clues = { goal, usual, worker: coverage.worker, idleMs: plan.server?.idleMs, memory };
     const { baseline, options } = searchSpace(contenders, coverage, plan.presets ?? {}, clues);
     const race = new Race(comparison, criteriaFor(goal, program), options, clock);
-    return { comparison, baseline, race, clock, confirmation: new Confirmation(comparison, race, clock) };
+    return {
+      comparison,
+      baseline,
+      race,
+      clock,
+      memory,
+      confirmation: new Confirmation(comparison, race, clock),
+    };
   }
 
   /** Gives nothing if the time ran out, which ends the run that was under way. */
@@ -138,6 +150,16 @@ class Tuning {
     return first;
   }
 
+  private async diagnose(first: ProgramRun): Promise<void> {
+    const { comparison, clock } = this;
+    const ms = timeToDiagnose(comparison, this.goal, first, clock);
+    if (!ms) return;
+    this.tell('finding where its memory goes');
+    this.memory = await this.within(ms, () => diagnose(comparison, clock));
+    const warning = this.memory && beyondAllocators(this.memory);
+    if (warning) this.plan.onNotice?.(warning);
+  }
+
   /** The allocators that can take the place of the program's own. */
   private async rivals(): Promise<Candidate[]> {
     const { plan } = this;
@@ -169,7 +191,12 @@ class Tuning {
     if (isCutShort && isSound && ![program.reference, race.leader?.candidate].includes(candidate))
       return undefined;
     const rounds = isSound && !isCutShort ? confirmation.rounds : race.rounds;
-    return programOutcome(candidate, { program, base: program.reference, rounds });
+    return programOutcome(candidate, {
+      program,
+      base: program.reference,
+      rounds,
+      isDiagnosed: Boolean(this.memory),
+    });
   }
 
   private onRun(stage: string, { plugin }: Candidate): void {

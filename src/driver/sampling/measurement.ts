@@ -3,7 +3,8 @@ import { GROWTH, type Growth } from '../../runner/growth.ts';
 import type { TapeFile } from '../../runner/tape-file.ts';
 import type { Note } from '../../schema/reasons.ts';
 import { LatencyDistribution } from '../../stats/latency.ts';
-import { median, medianInterval } from '../../stats/summary.ts';
+import { FEWEST_ROUNDS, withMarginOf } from '../../stats/ratio.ts';
+import { median } from '../../stats/summary.ts';
 import { formatCount, formatDuration } from '../../support/units.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import { underContract } from '../cases/contract.ts';
@@ -15,6 +16,7 @@ import { type MemoryMetrics, measureMemory, measureMemoryAndIdle } from '../pass
 import { measurePart, OutOfBudget, type Timing } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
+import type { Window } from './plan.ts';
 import { quietOnes } from './ratios.ts';
 import { type Speed, speedsOf } from './speeds.ts';
 import { type Taken, type Turn, takeTurn } from './turn.ts';
@@ -22,7 +24,7 @@ import { type Taken, type Turn, takeTurn } from './turn.ts';
 /** Roughly how many times longer the check pass takes. */
 const CHECK_OVER_TURN = 3;
 
-export type Wanted = Pick<Turn, 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'windowMs'>>;
+export type Wanted = Pick<Turn, 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'window'>>;
 
 type Step = (variant: Variant, usualMs: number) => Promise<void>;
 
@@ -74,8 +76,8 @@ export class Measurement {
     return this.playMs ?? checkedMs / CHECK_OVER_TURN;
   }
 
-  get windowMs(): number {
-    return this.session.windows.msFor(this.allocator.plugin);
+  get window(): Window {
+    return this.session.windows.of(this.allocator.plugin);
   }
 
   /** A measurement with no figures yet, which need not be checked again. */
@@ -158,13 +160,14 @@ export class Measurement {
     } as const;
     if (!memory || timings.length === 0) return outcome;
     const speeds = this.speeds();
+    const all = speeds.map(({ opsPerSec }) => opsPerSec);
     const rates = quietOnes(speeds).map(({ opsPerSec }) => opsPerSec);
     const faults = timings.flatMap(({ pageFaultsPerOp }) => pageFaultsPerOp ?? []);
     const metrics = {
       ops: message ? (timings[0]?.calls ?? 0) : this.tapes.variantFor(this.allocator).file.tape.calls,
       opsPerSec: median(rates),
-      opsPerSecInterval: medianInterval(rates),
-      opsPerSecRounds: speeds.map(({ opsPerSec }) => opsPerSec),
+      opsPerSecInterval: withMarginOf(median(rates), rates.length < FEWEST_ROUNDS ? all : rates).interval,
+      opsPerSecRounds: all,
       pageFaultsPerOp: faults.length ? median(faults) : undefined,
       ...this.latencies.toMetrics(),
       ...memory,

@@ -1,17 +1,20 @@
 /** One fresh process's part in a round. It runs without a break, as a program would. */
+import { AllocatorFailure } from '../../runner/failure.ts';
 import type { Runner } from '../../runner/runner.ts';
 import type { LatencyReadings } from '../../stats/latency.ts';
 import {
   latenciesOf,
+  OutOfBudget,
   playWhole,
+  type Sliced,
   type Timed,
   type Timing,
   timeInSlices,
   timeInWholePlays,
 } from '../passes/timed.ts';
 import type { Session } from '../session.ts';
-import { planOnePlay, planWindow, playsIn } from './plan.ts';
-import { hasEnoughQuiet } from './speeds.ts';
+import { planOnePlay, planWindow, playsIn, type Window } from './plan.ts';
+import { hasEnoughQuiet } from './quietness.ts';
 
 export interface Turn extends Timed {
   /** A warm heap is always timed for speed. A fresh one has one play, for speed or for latency. */
@@ -23,7 +26,7 @@ export interface Turn extends Timed {
   /** It is only a guess, so the second play on a warm heap will take its place. */
   readonly isFirst?: boolean;
   /** By default, the allocator's own. */
-  readonly windowMs?: number;
+  readonly window?: Window;
   /** After a fresh heap's play, also time one on the warm heap. */
   readonly wantsWarmPlay?: boolean;
 }
@@ -54,7 +57,7 @@ const LEAST_SAMPLE_MS = 2;
 /** Enough calls for one in a thousand to be a good many. */
 const LATENCY_CALLS = 50_000;
 /** A window's plays are counted from an estimate, so they get this many windows on top of their budget. */
-const WINDOW_ALLOWANCE = 4;
+const WINDOW_ALLOWANCE = 10;
 
 const within = (turn: Turn, windowMs: number): Timed => ({
   ...turn,
@@ -67,26 +70,22 @@ async function msOfPlay({ runner, turn: { budgetMs } }: Stage): Promise<number> 
   return (await playWhole(runner, { budgetMs })).elapsedNs / 1e6;
 }
 
-async function timeEachCall(
-  { runner, isSliced, session }: Stage,
-  { budgetMs }: Timed,
-  repeats: number,
-): Promise<LatencyReadings> {
-  if (!isSliced) return latenciesOf(await playWhole(runner, { budgetMs, repeats }, 'latency'));
+async function timeEachCall(stage: Stage, { budgetMs }: Timed, repeats: number): Promise<LatencyReadings> {
+  const { runner, turn, isSliced, session } = stage;
   const { states } = session.cores;
-  const { mostCrowding } = states;
-  const found = latenciesOf(
-    await playWhole(runner, { budgetMs, repeats, slices: { mostCrowding } }, 'latency'),
-  );
+  const mostCrowding = isSliced ? states.mostCrowding : 0;
+  const slices = turn.plugin.kind.isNative ? { mostCrowding, usesBlocks: !turn.isWarm } : undefined;
+  const found = latenciesOf(await playWhole(runner, { budgetMs, repeats, slices }, 'latency'));
   return { ...found, wasQuiet: () => found.wasQuiet() && states.stillHolds(mostCrowding) };
 }
 
+/** A program uses its blocks, so their pages are faulted in under any allocator, and not only one that writes beside them. */
 async function onFreshHeap(stage: Stage): Promise<Found> {
   const { runner, turn, isSliced } = stage;
   if (!turn.wantsSpeed) return { latencies: await timeEachCall(stage, turn, 1), playMs: turn.playMs };
   const timing = await (isSliced
-    ? timeInSlices(runner, turn, planOnePlay(turn.playMs, 0))
-    : timeInWholePlays(runner, turn, { repeats: 1, windowMs: 0 }));
+    ? timeInSlices(runner, turn, { ...planOnePlay(turn.playMs, 0), usesBlocks: true })
+    : timeInWholePlays(runner, turn, { repeats: 1, windowMs: 0, slices: { usesBlocks: true } }));
   return {
     timing,
     playMs: playMsOf(timing),
@@ -95,31 +94,23 @@ async function onFreshHeap(stage: Stage): Promise<Found> {
 }
 
 /** A first turn learns the length of a play as it goes, and still times the same plays as the later turns will. */
-async function warmInSlices({ runner, turn, session: { windows } }: Stage, windowMs: number): Promise<Found> {
-  const timed = within(turn, windowMs);
+async function warmInSlices({ runner, turn }: Stage, window: Window): Promise<Found> {
+  const { calls } = turn.tapeFile.tape;
+  const timed = within(turn, window.ms);
   if (!turn.isFirst)
     return {
-      timing: await timeInSlices(runner, timed, planWindow(turn.playMs, windowMs)),
+      timing: await timeInSlices(runner, timed, planWindow(calls, turn.playMs, window)),
       playMs: turn.playMs,
     };
   const second = await timeInSlices(runner, timed, planOnePlay(turn.playMs, 1));
   const playMs = playMsOf(second);
-  const plan = planWindow(playMs, windowMs);
-  const timing =
-    plan.repeats === 1
-      ? second
-      : await timeInSlices(runner, timed, { ...plan, untimedPlays: plan.untimedPlays - 2 });
-  if (turn.windowMs !== undefined) return { timing, playMs };
-  const long = await windows.learn(turn.plugin, playMs, (ms) =>
-    timeInSlices(runner, within(turn, ms), planWindow(playMs, ms)),
-  );
-  // One play may have had a chore in it, or none.
-  return windows.hasChores(turn.plugin)
-    ? { timing: long ?? timing, playMs: playMsOf(long ?? timing) }
-    : { timing, playMs };
+  const plan = planWindow(calls, playMs, window);
+  const untimedPlays = plan.untimedPlays - 2;
+  const timing = untimedPlays < 0 ? second : await timeInSlices(runner, timed, { ...plan, untimedPlays });
+  return { timing, playMs };
 }
 
-async function warmInWholePlays(stage: Stage, windowMs: number): Promise<Found> {
+async function warmInWholePlays(stage: Stage, { ms: windowMs }: Window): Promise<Found> {
   const { runner, turn } = stage;
   await msOfPlay(stage);
   const timing = await timeInWholePlays(runner, turn, {
@@ -131,19 +122,38 @@ async function warmInWholePlays(stage: Stage, windowMs: number): Promise<Found> 
 
 async function onWarmHeap(stage: Stage): Promise<Found> {
   const { turn, isSliced, session } = stage;
-  const windowMs = turn.windowMs ?? session.windows.msFor(turn.plugin);
-  const found = await (isSliced ? warmInSlices : warmInWholePlays)(stage, windowMs);
+  const window = turn.window ?? session.windows.of(turn.plugin);
+  const found = await (isSliced ? warmInSlices : warmInWholePlays)(stage, window);
   if (!turn.wantsLatency) return found;
   const enough = Math.ceil(LATENCY_CALLS / Math.max(turn.tapeFile.tape.calls, 1));
-  const repeats = Math.min(enough, playsIn(windowMs, found.playMs));
-  return { ...found, latencies: await timeEachCall(stage, within(turn, windowMs), repeats) };
+  const repeats = Math.min(enough, playsIn(window.ms, found.playMs));
+  return { ...found, latencies: await timeEachCall(stage, within(turn, window.ms), repeats) };
+}
+
+const canBeSliced = ({ plugin, tapeFile }: Timed): boolean =>
+  plugin.kind.isNative && tapeFile.tape.streams.length === 1;
+
+/** It has a process of its own. Hundreds of plays are more than a workload asks for, so what goes wrong in them is no verdict. */
+async function takeLongLook(turn: Turn, session: Session, window: Window): Promise<Sliced | undefined> {
+  try {
+    return await session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
+      const found = await warmInSlices(
+        { runner, turn: { ...turn, isFirst: true }, session, isSliced: true },
+        window,
+      );
+      return found.timing?.sliced;
+    });
+  } catch (error) {
+    if (error instanceof AllocatorFailure || error instanceof OutOfBudget) return undefined;
+    throw error;
+  }
 }
 
 function takeOnce(turn: Turn, session: Session): Promise<Taken> {
   const startMs = performance.now();
   return session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
     const readyMs = performance.now() - startMs;
-    const isSliced = turn.plugin.kind.isNative && turn.tapeFile.tape.streams.length === 1;
+    const isSliced = canBeSliced(turn);
     if (isSliced) await session.cores.settle(runner);
     const beganMs = performance.now();
     const found = await (turn.isWarm ? onWarmHeap : onFreshHeap)({ runner, turn, session, isSliced });
@@ -153,16 +163,19 @@ function takeOnce(turn: Turn, session: Session): Promise<Taken> {
 
 /** Takes it again if the core was shared meanwhile. Rejects with `OutOfBudget` if a play can't be finished. */
 export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
-  const { cores } = session;
+  const { cores, windows } = session;
+  if (turn.isWarm && !turn.window && canBeSliced(turn))
+    await windows.learn(turn.plugin, turn.playMs, (window) => takeLongLook(turn, session, window));
   for (;;) {
     const taken = await takeOnce(turn, session);
     const slices = taken.timing?.sliced?.slices;
     cores.states.see(slices?.map(({ after }) => after) ?? []);
+    // Latency that came with a speed has its next chance in the next round.
     const wasQuiet = slices
       ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
-      : (taken.latencies?.wasQuiet() ?? true);
-    if (!cores.keeps(wasQuiet, taken.costMs)) continue;
-    if (slices) cores.states.count(slices);
-    return taken;
+      : taken.latencies?.wasQuiet() !== false;
+    const isKept = cores.keeps(wasQuiet, taken.costMs);
+    if (slices) cores.states.count(slices, isKept);
+    if (isKept) return taken;
   }
 }

@@ -6,6 +6,7 @@ import { type DocumentBlock, footnote, type Section, text } from '../document.ts
 import { noticeSections } from '../sections/conditions.ts';
 import { contractLines } from '../sections/contracts.ts';
 import { estimateSections } from '../sections/estimate.ts';
+import { explanationSections } from '../sections/explanation.ts';
 import { firstTableSections } from '../sections/first-table.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
 import { gateSections } from '../sections/gate.ts';
@@ -17,6 +18,7 @@ import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';
 import { meanSections } from '../sections/summary.ts';
 import { utilizationSections } from '../sections/utilization.ts';
+import { wasteSections } from '../sections/waste.ts';
 import { workloadSections } from '../sections/workloads.ts';
 import { type DrawOptions, drawSection } from './draw.ts';
 
@@ -85,13 +87,20 @@ export function renderTerminal(report: Report, options: TerminalOptions): string
     ...firstTableSections(report),
     ...meanSections(report),
     ...utilizationSections(report, !verbose),
+    ...wasteSections(report),
     ...estimateSections(report),
   ];
   const verdict = [...answer, ...ending, ...gateSections(report)];
   const isAboutFailures = tables.length === 0 && !isExec(report) && failuresOf(report, strict).length > 0;
   const fits = (sections: readonly Section[]): boolean =>
     draw(sections, options).split('\n').length <= MOST_LINES[isAboutFailures ? 'failures' : 'verdict'];
-  const everything = [...programSections(report), ...tables, ...remarks, ...verdict];
+  const everything = [
+    ...explanationSections(report, verbose),
+    ...programSections(report),
+    ...tables,
+    ...remarks,
+    ...verdict,
+  ];
   if (
     verbose ||
     (tables.length === 0 && !isAboutFailures) ||

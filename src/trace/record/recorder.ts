@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { buildNative, filesIn } from '../../native/build.ts';
-import { preloadEnvironment } from '../../native/preload.ts';
+import { behindPreload, preloadEnvironment } from '../../native/preload.ts';
 import { causeOf, InputError } from '../../support/errors.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { LIMITS } from '../limits.ts';
@@ -17,17 +17,25 @@ export interface Recorder {
   stop(command?: CommandEnd): ProcessLog[];
 }
 
+const C_FOLDER = join(packageRoot, 'src/trace/record/c');
+
+/** For a library with the hooks in it. */
+export const HOOK_FLAGS = [
+  ...['-shared', '-fPIC', '-fvisibility=hidden', '-ldl'],
+  // Bound at once, since lazy binding may allocate; first to start, to see every constructor's calls.
+  '-Wl,-z,now,-z,initfirst',
+  // A musl program may inherit the preload, and would not start for want of the likes of __snprintf_chk.
+  '-U_FORTIFY_SOURCE',
+];
+
+/** The hooks without the log, for a library that has its own answer to c/log.h. */
+export const hookSources = (): string[] => filesIn(C_FOLDER, '.c').filter((path) => !path.endsWith('/log.c'));
+
 export function buildRecorder(): Promise<string> {
   return buildNative({
     name: 'heapbench-recorder.so',
-    sources: filesIn(join(packageRoot, 'src/trace/record/c'), '.c'),
-    flags: [
-      ...['-shared', '-fPIC', '-fvisibility=hidden', '-ldl'],
-      // Bound at once, since lazy binding may allocate; first to start, to see every constructor's calls.
-      '-Wl,-z,now,-z,initfirst',
-      // A musl program may inherit the preload, and would not start for want of the likes of __snprintf_chk.
-      '-U_FORTIFY_SOURCE',
-    ],
+    sources: filesIn(C_FOLDER, '.c'),
+    flags: HOOK_FLAGS,
   });
 }
 
@@ -50,8 +58,7 @@ export async function withRecorder<T>(
   const environment = {
     ...process.env,
     LD_PRELOAD,
-    // AddressSanitizer otherwise refuses to start behind another preload.
-    ASAN_OPTIONS: ['verify_asan_link_order=0', process.env.ASAN_OPTIONS].filter(Boolean).join(':'),
+    ...behindPreload(),
     HEAPBENCH_RECORD_FOLDER: folder,
     // A realloc takes two entries, and a thread's end one.
     HEAPBENCH_RECORD_ENTRIES: String(Math.min(LIMITS.calls, 2 * maxCalls + LIMITS.threads)),
