@@ -15,7 +15,7 @@ export interface Profile {
   readonly costlyMs: number;
   /** An allocator whose rounds of one workload have taken this long gets no more than the fewest. */
   readonly roundsAllowanceMs: number;
-  /** A run aims to take so long for each measured result. Its later rounds get what is left, or else the least. */
+  /** A run aims to take so long for each result that can be ranked. Its later rounds get what is left, or else the least. */
   readonly time: { readonly perResultMs: number; readonly leastForRoundsMs: number };
   /** Multiplies the time budget of a pass. */
   readonly patience: number;
@@ -33,7 +33,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     window: { calls: 200_000, ms: 5 },
     costlyMs: 20,
     roundsAllowanceMs: 800,
-    time: { perResultMs: 270, leastForRoundsMs: 3000 },
+    time: { perResultMs: 360, leastForRoundsMs: 3000 },
     patience: 1,
     idleMs: 0,
   },

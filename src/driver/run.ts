@@ -11,7 +11,7 @@ import { beginWorkloads, finishWorkloads } from './cases/workload.ts';
 import { type Comparison, type ComparisonPlan, compare } from './compare.ts';
 import { type CaseOutcomes, caseSubject, known } from './results/subject.ts';
 import type { Benchmark } from './sampling/benchmark.ts';
-import { effortOf } from './sampling/effort.ts';
+import { timeEarnedBy } from './sampling/effort.ts';
 import { type RoundsProgress, runLaterRounds } from './sampling/rounds.ts';
 import type { Session } from './session.ts';
 
@@ -110,14 +110,9 @@ export async function runPlan(plan: Plan): Promise<Report> {
       label: `round ${benchmark.rounds + 1} of ${benchmark.tapes.workload.id}`,
     });
   const startMs = performance.now();
-  const timeLeftMs = ({ profile: { time } }: Session): number => {
-    // One that is measured only to compare with has no checks of its own to pay for.
-    const allocators = sum(plan.plugins.map(({ isBeside }) => (isBeside ? 1 / 2 : 1)));
+  const timeLeftMs = ({ profile }: Session): number => {
     const spentMs = performance.now() - startMs;
-    return Math.max(
-      time.leastForRoundsMs,
-      time.perResultMs * allocators * sum(unfinished.map(({ tapes }) => effortOf(tapes.workload))) - spentMs,
-    );
+    return Math.max(profile.time.leastForRoundsMs, sum(unfinished.map((one) => timeEarnedBy(one, profile))) - spentMs);
   };
   try {
     return await compareCases(plan, {

@@ -5,8 +5,11 @@ import { fastestCpus } from '../../support/cpus.ts';
 import { CoreStates } from './quietness.ts';
 
 const LOOK_AGAIN_MS = 3;
-/** Waiting for a quiet core, and timings that are thrown away, may cost this much beside the timings that are kept. */
-const PATIENCE = { leastMs: 1000, shareOfKept: 0.35 };
+/**
+ * Waiting for a quiet core, and timings that are thrown away, may cost this much beside the quiet timings. Where waiting
+ * brings none, it thus soon ends.
+ */
+const PATIENCE = { leastMs: 1000, shareOfQuiet: 0.4 };
 /** Where the system won't name its cores, a runner stays on the one that it is on. */
 const ANY_CPU = -1;
 
@@ -16,7 +19,7 @@ export class Cores {
   private readonly cpus = fastestCpus();
   /** Several runs on one machine must not all start on the same core. */
   private place = Math.floor(Math.random() * this.cpus.length);
-  private readonly spentMs = { kept: 0, wasted: 0 };
+  private readonly spentMs = { quiet: 0, wasted: 0 };
 
   /** Pins the runner to it. */
   async settle(runner: Runner): Promise<void> {
@@ -38,8 +41,9 @@ export class Cores {
   /** Whether to keep a timing that cost so much, or take it again. Only the core's state decides, never the figure. */
   keeps(wasQuiet: boolean, costMs: number): boolean {
     const keeps = wasQuiet || !this.hasPatience;
-    this.spentMs[keeps ? 'kept' : 'wasted'] += costMs;
-    if (!wasQuiet) this.moveOn();
+    if (wasQuiet) this.spentMs.quiet += costMs;
+    else this.moveOn();
+    if (!keeps) this.spentMs.wasted += costMs;
     return keeps;
   }
 
@@ -48,6 +52,6 @@ export class Cores {
   }
 
   private get hasPatience(): boolean {
-    return this.spentMs.wasted < PATIENCE.leastMs + PATIENCE.shareOfKept * this.spentMs.kept;
+    return this.spentMs.wasted < PATIENCE.leastMs + PATIENCE.shareOfQuiet * this.spentMs.quiet;
   }
 }

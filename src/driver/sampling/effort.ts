@@ -39,6 +39,13 @@ function needsRound(benchmark: Benchmark, measurement: Measurement, profile: Pro
 export const dueIn = (benchmark: Benchmark, profile: Profile): Measurement[] =>
   benchmark.measurements.filter((measurement) => needsRound(benchmark, measurement, profile));
 
+/** What a workload adds to the time that a run aims for, judged after its first round. */
+export const timeEarnedBy = (benchmark: Benchmark, profile: Profile): number =>
+  profile.time.perResultMs *
+  effortOf(benchmark.tapes.workload) *
+  // A lone allocator pays for the one beside it.
+  Math.max(dueIn(benchmark, profile).length, benchmark.measurements.some(({ allocator }) => allocator.plugin.isBeside) ? 1.5 : 0);
+
 /**
  * How much of its ratios' variance another round would take away, for each millisecond. It is judged for a whole
  * workload, so that no one ratio's luck decides how many rounds it gets.

@@ -174,7 +174,7 @@ export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
     const wasQuiet = slices
       ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
       : taken.latencies?.wasQuiet() !== false;
-    const isKept = cores.keeps(wasQuiet, taken.costMs);
+    const isKept = !canBeSliced(turn) || cores.keeps(wasQuiet, taken.costMs);
     if (slices) cores.states.count(slices, isKept);
     if (isKept) return taken;
   }
