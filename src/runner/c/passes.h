@@ -15,7 +15,8 @@ typedef struct {
     uint64_t peak_live_bytes;       /* of the tape, in the order in which it was written */
 } play_request_t;
 
-/* How the next timed play is made. All is 0 for a plain one, and only one thread's calls can be cut into slices. */
+/* How the next timed play is made. All is 0 for a plain one, and only one thread's calls can be cut into
+ * slices. */
 typedef struct {
     uint64_t slices_per_play, plays_per_slice; /* one of the two is 1 */
     uint64_t untimed_plays;                    /* so many come first, to warm the heap */
