@@ -120,7 +120,11 @@ export class Observer {
   finish(at: Last['at']): void {
     const ms = this.elapsedMs;
     const reading = this.isFollowing ? this.read(true) : undefined;
-    if (reading?.parts.totalBytes) this.last = { reading, at, ms };
+    if (reading?.parts.totalBytes) {
+      this.last = { reading, at, ms };
+      // A worker that ended earlier may have been taken for the program.
+      this.givenBack = undefined;
+    }
     this.stopFollowing();
   }
 

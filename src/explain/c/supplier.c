@@ -1,10 +1,14 @@
 #include "supplier.h"
 
+#include <dlfcn.h>
+#include <string.h>
+
 #include "../../trace/record/c/object.h"
 #include "apart.h"
 
 static object_t supplier;
 static size_t (*usable_size)(void *);
+static int (*command)(int, void *);
 
 // From the symbol table, since dlsym allocates when it finds nothing.
 static void *function(const char *name) {
@@ -22,6 +26,8 @@ static int take_if_allocator(object_t *object, size_t size, void *unused) {
 void *supplier_find(void) {
     if (!dl_iterate_phdr(take_if_allocator, NULL)) return NULL;
     usable_size = function("malloc_usable_size");
+    // TBB's malloc is in a proxy, and this in the library behind it.
+    if (strstr(supplier.dlpi_name, "tbbmalloc")) command = dlsym(RTLD_DEFAULT, "scalable_allocation_command");
     return (void *)supplier.dlpi_phdr;
 }
 
@@ -35,7 +41,6 @@ const char *supplier_give_back(void) {
     int (*mallctl)(const char *, void *, size_t *, void *, size_t) = function("mallctl");
     void (*release)(void) = function("MallocExtension_ReleaseFreeMemory");
     void (*collect)(bool) = function("mi_collect");
-    int (*command)(int, void *) = function("scalable_allocation_command");
     int (*option)(int, int) = function("__scudo_print_stats") ? function("mallopt") : NULL;
     int (*trim)(size_t) = function("malloc_trim");
     // 4096 stands for every arena.
