@@ -2,10 +2,12 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { planWindow } from '../../src/driver/sampling/plan.ts';
 import { CoreStates } from '../../src/driver/sampling/quietness.ts';
+import { pairedRatios } from '../../src/driver/sampling/ratios.ts';
 import { speedsOf } from '../../src/driver/sampling/speeds.ts';
 import { chorePeriodMs } from '../../src/driver/sampling/windows.ts';
 import { run, workload } from '../../src/index.ts';
 import { parseCpuList } from '../../src/support/cpus.ts';
+import { times } from '../../suites/patterns.ts';
 import { fixture } from '../support/cli.ts';
 
 const churn = workload({
@@ -15,6 +17,8 @@ const churn = workload({
     for (let i = 0; i < 5000; i++) main.free(main.malloc(48));
   },
 });
+
+const longChurn = { ...churn, build: (main) => times(100_000, () => main.free(main.malloc(48))) };
 
 const reportOf = (allocators, { named = {}, cases = [churn], ...settings } = {}) =>
   run({
@@ -75,6 +79,14 @@ test('a workload that is timed in a shorter form is still checked and weighed wh
     cases: [workload({ id: 'steady', summary: '', timedShare: 0.1, build })],
   });
   expect(results[0].metrics).toMatchObject({ ops: 1000, liveBytes: { peak: 100_000 } });
+});
+
+test('an allocator that lasts for only so many calls is not failed by the many plays of its long look', async () => {
+  const { results } = await reportOf([`${fixture('allocators/known-answers.c')}:define=WEARS_OUT`], {
+    cases: [longChurn],
+  });
+  expect(results[0].message).toBeUndefined();
+  expect(results[0].metrics.opsPerSecRounds.length).toBeGreaterThanOrEqual(3);
 });
 
 test('any plan is of whole slices, after the plays that a first turn has made', () => {
@@ -153,6 +165,14 @@ describe('from slices to speeds', () => {
     expect(chorePeriodMs(look((index) => index % 4 === 0))).toBeUndefined();
     expect(chorePeriodMs(look((index) => index === 7))).toBeUndefined();
   });
+});
+
+test('a ratio is of quiet rounds, or else of rounds whose cores were alike', () => {
+  const rounds = (states, rate) =>
+    [...states].map((state) => ({ isQuiet: state === 'q', opsPerSec: state === 'q' ? rate : rate / 2 }));
+  expect(pairedRatios(rounds('qqsqs', 6), rounds('qqqqs', 2))).toEqual([3, 3, 3]);
+  expect(pairedRatios(rounds('qssqs', 6), rounds('qsqss', 2))).toEqual([3, 3, 3]);
+  expect(pairedRatios(rounds('qsq', 6), rounds('sqq', 2))).toEqual([6, 1.5, 3]);
 });
 
 test('a list of cores is read with its ranges', () => {
