@@ -30,7 +30,7 @@ interface Subject {
 /** It is filled with a list and a set, and then the list is deleted. */
 function fillingRedis(folder: string): Subject {
   const socket = join(folder, 'redis.sock');
-  const fill = `${shellCommand(['redis-benchmark', '-s', socket])} -q -P 32 -d 200 -r 1000000 -n 1200000 -t lpush,sadd`;
+  const fill = `${shellCommand(['redis-benchmark', '-s', socket])} -q -P 32 -d 500 -r 1000000 -n 300000 -t lpush,sadd`;
   return {
     name: 'redis-server',
     command: ['redis-server', '--port', '0', '--unixsocket', socket, '--save', ''],
@@ -42,11 +42,11 @@ function fillingRedis(folder: string): Subject {
 function fillingMemcached(folder: string): Subject {
   const socket = join(folder, 'memcached.sock');
   const client = `const socket = require('net').connect(process.argv[1]).resume();
-for (let i = 0; i < 400000; i++) socket.write(\`set k\${i} 0 0 \${100 + i % 900}\\r\\n\${'x'.repeat(100 + i % 900)}\\r\\n\`);
+for (let i = 0; i < 100000; i++) socket.write(\`set k\${i} 0 0 \${100 + i % 900}\\r\\n\${'x'.repeat(100 + i % 900)}\\r\\n\`);
 socket.write('quit\\r\\n');`;
   return {
     name: 'memcached',
-    command: ['memcached', '-u', userInfo().username, '-s', socket, '-m', '512'],
+    command: ['memcached', '-u', userInfo().username, '-s', socket, '-m', '256'],
     server: { load: shellCommand([process.execPath, '-e', client, socket]) },
   };
 }
