@@ -76,7 +76,7 @@ export function diagnosisOf(memory: Explanation): string {
     live: `It uses its memory: ${share} is in live blocks.`,
     overhead: `It is the allocator's overhead: ${share}, as ${describeOverhead(last)}.`,
     pinned: `It is fragmentation: ${share} is free, but on pages that live blocks pin.`,
-    retained: `It is the allocator: ${share} is free pages that ${supplierName(memory)} has not given back.`,
+    retained: `It is the allocator: ${share} is free pages that have not been given back.`,
     other: `The largest part never passes through malloc: ${share}.${largest ? ` Of that, ${formatBytes(largest.bytes)} is ${describeOutside(largest)}.` : ''}`,
   }[diagnosis];
 }
