@@ -112,7 +112,10 @@ export async function runPlan(plan: Plan): Promise<Report> {
   const startMs = performance.now();
   const timeLeftMs = ({ profile }: Session): number => {
     const spentMs = performance.now() - startMs;
-    return Math.max(profile.time.leastForRoundsMs, sum(unfinished.map((one) => timeEarnedBy(one, profile))) - spentMs);
+    return Math.max(
+      profile.time.leastForRoundsMs,
+      sum(unfinished.map((one) => timeEarnedBy(one, profile))) - spentMs,
+    );
   };
   try {
     return await compareCases(plan, {

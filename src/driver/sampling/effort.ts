@@ -44,7 +44,10 @@ export const timeEarnedBy = (benchmark: Benchmark, profile: Profile): number =>
   profile.time.perResultMs *
   effortOf(benchmark.tapes.workload) *
   // A lone allocator pays for the one beside it.
-  Math.max(dueIn(benchmark, profile).length, benchmark.measurements.some(({ allocator }) => allocator.plugin.isBeside) ? 1.5 : 0);
+  Math.max(
+    dueIn(benchmark, profile).length,
+    benchmark.measurements.some(({ allocator }) => allocator.plugin.isBeside) ? 1.5 : 0,
+  );
 
 /**
  * How much of its ratios' variance another round would take away, for each millisecond. It is judged for a whole

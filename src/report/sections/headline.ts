@@ -1,5 +1,6 @@
 import type { Report } from '../../schema/report.ts';
 import { formatCount, plural } from '../../support/units.ts';
+import { explainedResults } from '../analysis/explained.ts';
 import { isExec } from '../analysis/program.ts';
 import { countStatuses, failuresOf, labelOf } from '../analysis.ts';
 import { present, type Section } from '../document.ts';
@@ -25,6 +26,11 @@ export function headlineOf(report: Report, strict = false): Pick<Section, 'title
     isExec(report) && cases.length === 1
       ? `${cases[0]?.case} under ${who}`
       : `${who}, ${plural(cases.length, 'case')}`;
+  const diagnoses = [...new Set(explainedResults(report).map(({ memory }) => memory.diagnosis))];
+  if (diagnoses.length > 0 && failures.length === 0 && complete)
+    return diagnoses.includes('growing')
+      ? { title: `${scope}: its live bytes keep growing`, tone: 'warn' }
+      : { title: `${scope}: the largest part of its memory is ${diagnoses.join(' or ')}`, tone: 'good' };
   const outcome = failures.length ? countFailures(failures) : complete ? 'no failures' : 'incomplete';
   return { title: `${scope}: ${outcome}`, tone: failures.length ? 'bad' : complete ? 'good' : 'warn' };
 }
