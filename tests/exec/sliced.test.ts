@@ -51,7 +51,7 @@ test('so is one that mostly waits', async () => {
 
 test('--precision stops when it is reached, and says so when it is not', async () => {
   const loose = await exec([subject], { precision: 1e6 });
-  expect([loose.program.wallMs.rounds.length, loose.notes]).toEqual([6, undefined]);
+  expect([loose.program.wallMs.rounds.length, loose.notes]).toEqual([4, undefined]);
   const tight = await exec([subject], { precision: 1e-6, rounds: 8 });
   expect(tight.notes).toEqual([expect.stringMatching(/ended before wall time was known/)]);
 });

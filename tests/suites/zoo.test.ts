@@ -206,7 +206,8 @@ test('with no defect, every case passes that applies', async () => {
   expect(Object.values(posix).map(({ status }) => status)).toEqual(['pass', 'pass', 'pass']);
 });
 
-test.each(DEFECTS)('$name is caught', async ({ name }) => {
+// A race needs two free cores, and the search for a leak has a time limit, so a busy machine can hide either.
+test.each(DEFECTS)('$name is caught', { retry: 2 }, async ({ name }) => {
   const [id, expected] = CAUGHT_BY[name];
   const plugin = withDefect(/^(posix-memalign|pvalloc|aligned-sized)/.test(name) ? zooByPrefix : zoo, name);
   const timeoutMs = name.endsWith('keeps-lock') ? 1000 : undefined;

@@ -128,7 +128,7 @@ static void crash(void) {
 
 static void killed(void) {
     rows();
-    usleep(300000);
+    sleep(2);
     raise(SIGKILL);
 }
 
