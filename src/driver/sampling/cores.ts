@@ -38,6 +38,11 @@ export class Cores {
     }
   }
 
+  /** Pins the runner to the core that the last one got, whatever its state. */
+  async join(runner: Runner): Promise<void> {
+    await runner.pin(this.cpus[this.place] ?? ANY_CPU);
+  }
+
   /** Whether to keep a timing that cost so much, or take it again. Only the core's state decides, never the figure. */
   keeps(wasQuiet: boolean, costMs: number): boolean {
     const keeps = wasQuiet || !this.hasPatience;

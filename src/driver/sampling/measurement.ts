@@ -19,12 +19,12 @@ import type { Session } from '../session.ts';
 import type { Window } from './plan.ts';
 import { quietOnes } from './ratios.ts';
 import { type Speed, speedsOf } from './speeds.ts';
-import { type Taken, type Turn, takeTurn } from './turn.ts';
+import { canBeSliced, type Taken, type Turn, takeTurn } from './turn.ts';
 
 /** Roughly how many times longer the check pass takes. */
 const CHECK_OVER_TURN = 3;
 
-export type Wanted = Pick<Turn, 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'window'>>;
+export type Wanted = Pick<Turn, 'wantsLatency'> & Partial<Pick<Turn, 'playMs' | 'window' | 'duet'>>;
 
 type Step = (variant: Variant, usualMs: number) => Promise<void>;
 
@@ -78,6 +78,13 @@ export class Measurement {
 
   get window(): Window {
     return this.session.windows.of(this.allocator.plugin);
+  }
+
+  /** Its window is counted in calls, so that it has no chores which a wait would bring on. */
+  get canAlternate(): boolean {
+    const { whole, workload } = this.tapes;
+    const isSliced = canBeSliced({ plugin: this.allocator.plugin, tapeFile: whole.file });
+    return this.canGoOn && isSliced && !workload.isWholeLife?.() && Number.isFinite(this.window.calls);
   }
 
   /** A measurement with no figures yet, which need not be checked again. */

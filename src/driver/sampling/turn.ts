@@ -13,6 +13,7 @@ import {
   timeInWholePlays,
 } from '../passes/timed.ts';
 import type { Session } from '../session.ts';
+import type { Duet } from './duet.ts';
 import { planOnePlay, planWindow, playsIn, type Window } from './plan.ts';
 import { hasEnoughQuiet } from './quietness.ts';
 
@@ -27,6 +28,8 @@ export interface Turn extends Timed {
   readonly isFirst?: boolean;
   /** By default, the allocator's own. */
   readonly window?: Window;
+  /** For the speed of a warm heap in slices: it alternates with another, and is never taken again. */
+  readonly duet?: Duet;
   /** After a fresh heap's play, also time one on the warm heap. */
   readonly wantsWarmPlay?: boolean;
 }
@@ -130,7 +133,7 @@ async function onWarmHeap(stage: Stage): Promise<Found> {
   return { ...found, latencies: await timeEachCall(stage, within(turn, window.ms), repeats) };
 }
 
-const canBeSliced = ({ plugin, tapeFile }: Timed): boolean =>
+export const canBeSliced = ({ plugin, tapeFile }: Pick<Timed, 'plugin' | 'tapeFile'>): boolean =>
   plugin.kind.isNative && tapeFile.tape.streams.length === 1;
 
 /** It has a process of its own. Hundreds of plays are more than a workload asks for, so what goes wrong in them is no verdict. */
@@ -153,6 +156,12 @@ function takeOnce(turn: Turn, session: Session): Promise<Taken> {
   const startMs = performance.now();
   return session.withRunner(turn.plugin, { tapeFile: turn.tapeFile }, async (runner) => {
     const readyMs = performance.now() - startMs;
+    const { duet, playMs, window = session.windows.of(turn.plugin) } = turn;
+    if (duet) {
+      const plan = planWindow(turn.tapeFile.tape.calls, playMs, window);
+      const timing = await duet.time(runner, within(turn, window.ms), plan, playMs, session.cores);
+      return { timing, playMs, costMs: performance.now() - startMs };
+    }
     const isSliced = canBeSliced(turn);
     if (isSliced) await session.cores.settle(runner);
     const beganMs = performance.now();
@@ -174,7 +183,7 @@ export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
     const wasQuiet = slices
       ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
       : taken.latencies?.wasQuiet() !== false;
-    const isKept = !canBeSliced(turn) || cores.keeps(wasQuiet, taken.costMs);
+    const isKept = !canBeSliced(turn) || turn.duet !== undefined || cores.keeps(wasQuiet, taken.costMs);
     if (slices) cores.states.count(slices, isKept);
     if (isKept) return taken;
   }

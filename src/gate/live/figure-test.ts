@@ -13,7 +13,7 @@ const SCREEN = 8;
 /** Seven pairs that agree. A gain fails no build, so it needs less than a regression. */
 const GAIN = 50;
 export const MOST_PAIRS = 80;
-const POOLING = { everyPairs: 8, most: 6 };
+const POOLING = { everyPairs: 16, most: 4 };
 
 /**
  * One figure of one case, judged pair by pair. Pairs first clear it or make it a suspect; a suspect is a regression
@@ -41,7 +41,7 @@ export class FigureTest {
     return !this.verdict && this.pairs.length < MOST_PAIRS;
   }
 
-  /** A figure that single processes have left open is too noisy for them, so its later pairs are each a mean of several. */
+  /** A figure that single processes have left open is too noisy for them, so its later pairs may each be a mean of several. */
   get processesInPair(): number {
     return Math.min(POOLING.most, 1 + Math.floor(this.pairs.length / POOLING.everyPairs));
   }

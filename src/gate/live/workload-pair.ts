@@ -1,5 +1,6 @@
 import { isFinished, type Outcome } from '../../driver/results/outcome.ts';
 import type { Benchmark } from '../../driver/sampling/benchmark.ts';
+import { Duet } from '../../driver/sampling/duet.ts';
 import type { Measurement } from '../../driver/sampling/measurement.ts';
 import type { Session } from '../../driver/session.ts';
 import type { Thresholds } from '../../schema/gate.ts';
@@ -30,18 +31,24 @@ const outcomesOf = (pair: Pair<Measurement>): Pair<Outcome> => pairOf((side) => 
 const inRandomOrder = ({ base, head }: Pair<Measurement>): Measurement[] =>
   Math.random() < 0.5 ? [base, head] : [head, base];
 
-/** Its speed is that of its latest `processes`. */
-const readingsOf = (measurement: Measurement, processes: number): Readings => ({
-  opsPerSec:
+/** Over their latest `processes`. A quiet core's speed counts only where the other side had one too. */
+function speedsIn(pair: Pair<Measurement>, processes: number): Pair<number> {
+  const speeds = pairOf((side) => pair[side].speeds().slice(-processes));
+  return pairOf((side) =>
     geometricMean(
-      measurement
-        .speeds()
-        .slice(-processes)
-        .map(({ opsPerSec }) => opsPerSec),
-    ) || undefined,
-  latencyNs: measurement.latencies.percentiles(),
-  rssBytes: measurement.memory?.rssBytes,
-  utilization: measurement.memory?.utilization,
+      pair[side].timings.slice(-processes).map((timing, index) => {
+        const areQuiet = SIDES.every((one) => speeds[one][index]?.isQuiet);
+        return ((areQuiet && speeds[side][index]) || timing).opsPerSec;
+      }),
+    ),
+  );
+}
+
+const readingsOf = ({ latencies, memory }: Measurement, opsPerSec: number): Readings => ({
+  opsPerSec: opsPerSec || undefined,
+  latencyNs: latencies.percentiles(),
+  rssBytes: memory?.rssBytes,
+  utilization: memory?.utilization,
 });
 
 /** The base against the head on one workload. */
@@ -115,6 +122,13 @@ export class WorkloadPair implements JudgedCase {
       playMs: Math.max(...sides.map(({ expectedPlayMs }) => expectedPlayMs)),
       window: pair[pair.head.window.ms > pair.base.window.ms ? 'head' : 'base'].window,
     };
+    if (alike && sides.every(({ canAlternate }) => canAlternate)) {
+      const duet = new Duet();
+      await awaitAll(
+        sides.map((side) => side.time({ wantsLatency: false, ...alike, duet }).finally(duet.leave)),
+      );
+      return;
+    }
     for (const side of sides)
       if (side.canGoOn) await side.time({ wantsLatency: pass === 'latency', ...alike });
   }
@@ -160,7 +174,11 @@ export class WorkloadPair implements JudgedCase {
       // With threads, no affordable number of pairs would meet a fine threshold.
       const isSteady = kind === 'throughput' && head.file.tape.streams.length === 1;
       const patience = isSteady ? patienceFor(rules.thresholds.throughputPercent) : 1;
-      this.doubts.push({ open: () => this.openOf(kind), sample: () => this.sample(kind), patience });
+      this.doubts.push({
+        open: () => this.openOf(kind),
+        sample: () => this.sample(kind, patience),
+        patience,
+      });
     }
     for (let pair = 0; pair < OPENING_PAIRS && this.openOf('throughput').length > 0; pair++)
       await this.sample('throughput');
@@ -171,20 +189,21 @@ export class WorkloadPair implements JudgedCase {
   }
 
   private record(kind: FigureKind, pair: Pair<Measurement>, processes = 1): void {
-    const readings = pairOf((side) => readingsOf(pair[side], processes));
+    const speeds = speedsIn(pair, processes);
+    const readings = pairOf((side) => readingsOf(pair[side], speeds[side]));
     for (const test of this.openOf(kind)) {
       const { base, head } = pairOf((side) => test.figure.read(readings[side]));
       if (base !== undefined && head !== undefined) test.add({ base, head });
     }
   }
 
-  private async sample(kind: FigureKind): Promise<void> {
+  private async sample(kind: FigureKind, patience = 1): Promise<void> {
     const take = async (): Promise<Pair<Measurement>> => {
       const pair = pairOf((side) => this.sides[side].afresh());
       await this.measure(pair, kind);
       return pair;
     };
-    const processes = kind === 'throughput' ? (this.openOf(kind)[0]?.processesInPair ?? 1) : 1;
+    const processes = Math.min(Math.floor(patience), this.openOf(kind)[0]?.processesInPair ?? 1);
     for (let taken = 0; taken < processes; taken++) {
       const pair = await take();
       if (!bothPass(outcomesOf(pair)))
