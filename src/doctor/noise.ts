@@ -1,8 +1,10 @@
 /** What on a machine makes timings or memory figures vary. */
+
 import { readFileSync } from 'node:fs';
 import { availableParallelism, loadavg } from 'node:os';
 import { TUNING_VARIABLE } from '../driver/first-call.ts';
 import { usableMemoryBytes } from '../driver/limits/memory.ts';
+import { CPU_FOLDER } from '../support/cpus.ts';
 import { formatBytes, GiB, KiB, plural } from '../support/units.ts';
 
 /** One line of the doctor's. It has advice only if something is amiss. */
@@ -35,7 +37,6 @@ export const thisMachine = (): Machine => ({
   environment: process.env,
 });
 
-const CPU = '/sys/devices/system/cpu';
 const ENOUGH_CORES = 4;
 const ENOUGH_MEMORY_BYTES = 4 * GiB;
 const BUSY_SHARE = 1 / 4;
@@ -68,7 +69,7 @@ const LOOKS: Readonly<Record<string, Look>> = {
       'Other programs are competing for cores and caches. Stop them, or wait.',
   ],
   governor({ read }) {
-    const governor = read(`${CPU}/cpu0/cpufreq/scaling_governor`);
+    const governor = read(`${CPU_FOLDER}/cpu0/cpufreq/scaling_governor`);
     if (!governor) return undefined;
     return [
       governor,
@@ -78,8 +79,8 @@ const LOOKS: Readonly<Record<string, Look>> = {
   },
   turbo({ read }) {
     const switches = [
-      { path: `${CPU}/intel_pstate/no_turbo`, off: '1' },
-      { path: `${CPU}/cpufreq/boost`, off: '0' },
+      { path: `${CPU_FOLDER}/intel_pstate/no_turbo`, off: '1' },
+      { path: `${CPU_FOLDER}/cpufreq/boost`, off: '0' },
     ];
     const known = switches.find(({ path }) => read(path));
     if (!known) return undefined;
@@ -87,9 +88,9 @@ const LOOKS: Readonly<Record<string, Look>> = {
     return ['on', `The clock speed follows the temperature. Try: echo ${known.off} | sudo tee ${known.path}`];
   },
   SMT({ read }) {
-    const active = read(`${CPU}/smt/active`);
+    const active = read(`${CPU_FOLDER}/smt/active`);
     if (active !== '1') return active ? ['off'] : undefined;
-    return ['on', `Two threads may share one core. Try: echo off | sudo tee ${CPU}/smt/control`];
+    return ['on', `Two threads may share one core. Try: echo off | sudo tee ${CPU_FOLDER}/smt/control`];
   },
   hypervisor({ read }) {
     const vendor = read('/sys/class/dmi/id/sys_vendor') ?? '';

@@ -1,7 +1,7 @@
 /** The cores that this process may use. */
 import { readFileSync } from 'node:fs';
 
-const CPU_FOLDER = '/sys/devices/system/cpu';
+export const CPU_FOLDER = '/sys/devices/system/cpu';
 
 function textOf(path: string): string {
   try {

@@ -86,6 +86,10 @@ export class WorkloadTapes {
     return variant;
   }
 
+  get hasThreads(): boolean {
+    return this.whole.file.tape.streams.length > 1;
+  }
+
   /** Whether a replay can estimate the time of the program that it is from. */
   get estimatesProgram(): boolean {
     return this.recording?.time !== undefined && !this.recording.parallel;

@@ -21,10 +21,10 @@ export class Cores {
   private place = Math.floor(Math.random() * this.cpus.length);
   private readonly spentMs = { quiet: 0, wasted: 0 };
 
-  /** Pins the runner to it. */
+  /** Pins the runner to a quiet core, or to any once waiting has cost too much. */
   async settle(runner: Runner): Promise<void> {
     const look = async (): Promise<CoreReading[]> => {
-      const readings = await runner.pin(this.cpus[this.place] ?? ANY_CPU);
+      const readings = await this.join(runner);
       this.states.see(readings);
       return readings;
     };
@@ -39,8 +39,8 @@ export class Cores {
   }
 
   /** Pins the runner to the core that the last one got, whatever its state. */
-  async join(runner: Runner): Promise<void> {
-    await runner.pin(this.cpus[this.place] ?? ANY_CPU);
+  join(runner: Runner): Promise<CoreReading[]> {
+    return runner.pin(this.cpus[this.place] ?? ANY_CPU);
   }
 
   /** Whether to keep a timing that cost so much, or take it again. Only the core's state decides, never the figure. */

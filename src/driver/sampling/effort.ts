@@ -17,8 +17,7 @@ const MOST_TIMES_MARGIN = 3;
 export const effortOf = ({ featured }: Workload): number => (featured ? 4 : 1);
 
 function marginWanted({ tapes }: Benchmark, profile: Profile): number {
-  const isThreaded = tapes.whole.file.tape.streams.length > 1;
-  return (profile.margin * (isThreaded ? THREADED_MARGIN : 1)) / Math.sqrt(effortOf(tapes.workload));
+  return (profile.margin * (tapes.hasThreads ? THREADED_MARGIN : 1)) / Math.sqrt(effortOf(tapes.workload));
 }
 
 function needsRound(benchmark: Benchmark, measurement: Measurement, profile: Profile): boolean {

@@ -9,7 +9,7 @@ function wantsLatency({ latencies, timings, tapes }: Measurement, { profile }: S
   const { rounds, allowanceMs } = profile.latency;
   const hasTime = latencies.elapsedMs < allowanceMs * effortOf(tapes.workload);
   // The tails of threads are mostly the scheduler's, and no mean rests on them.
-  const fewest = tapes.whole.file.tape.streams.length > 1 ? 1 : FEWEST_ROUNDS;
+  const fewest = tapes.hasThreads ? 1 : FEWEST_ROUNDS;
   return timings.length === 0 || latencies.quietRounds < (hasTime ? rounds : fewest);
 }
 
