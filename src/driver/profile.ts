@@ -8,7 +8,7 @@ export interface Profile {
   /** Rounds go on until a ratio's interval is this narrow on each side, as a share of it, or there have been `mostRounds`. */
   readonly margin: number;
   readonly mostRounds: number;
-  /** So many of the rounds also time each call, or as many as begin within the allowance. */
+  /** So many of the rounds also time each call. Past the allowance, only until the tail repeats. */
   readonly latency: { readonly rounds: number; readonly allowanceMs: number };
   readonly window: Window;
   /** An allocator whose plays are longer than this has its turn after the others. */
@@ -29,11 +29,11 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     scale: 1,
     margin: 0.035,
     mostRounds: 40,
-    latency: { rounds: 5, allowanceMs: 40 },
-    window: { calls: 200_000, ms: 5 },
+    latency: { rounds: 6, allowanceMs: 80 },
+    window: { calls: 800_000, ms: 5 },
     costlyMs: 20,
     roundsAllowanceMs: 800,
-    time: { perResultMs: 360, leastForRoundsMs: 3000 },
+    time: { perResultMs: 410, leastForRoundsMs: 3000 },
     patience: 1,
     idleMs: 0,
   },
@@ -43,7 +43,7 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
     margin: 0.01,
     mostRounds: 60,
     latency: { rounds: 9, allowanceMs: 600 },
-    window: { calls: 1_600_000, ms: 30 },
+    window: { calls: 3_200_000, ms: 30 },
     costlyMs: 100,
     roundsAllowanceMs: 4000,
     time: { perResultMs: 2400, leastForRoundsMs: 20_000 },

@@ -29,7 +29,7 @@ export interface Method {
   readonly afterwards?: { readonly share: number; measure(comparison: Comparison): Promise<void> };
 }
 
-const BATCH = { measurements: 16, workloads: 6 };
+const BATCH = { measurements: 48, workloads: 6 };
 /** For showing progress: the later rounds' share of a workload's time. */
 const LATER_SHARE = 0.5;
 

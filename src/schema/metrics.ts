@@ -27,7 +27,10 @@ export const metricsSchema = z.object({
   ),
   opsPerSec: amount.describe('The median of the rounds: of those on a quiet core, if there were any'),
   opsPerSecInterval: intervalSchema.optional().describe('Absent with fewer than three rounds'),
-  opsPerSecRounds: z.array(amount).optional().describe('One for each fresh process'),
+  opsPerSecRounds: z
+    .array(amount)
+    .optional()
+    .describe('One for each round: a fresh process, or for the reference the mean of a few'),
   speedRatio: ratioSchema
     .optional()
     .describe('Its speed over that of speedRatioTo, from rounds taken side by side. Over 1 is faster'),

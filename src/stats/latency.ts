@@ -29,6 +29,8 @@ const SHORTEST_STEP = 0.75;
 /** A median is known to about a tenth of a step. */
 export const FINEST_MEDIAN_IN_STEPS = 0.1;
 
+const TAIL_REPEATS_WITHIN = 1.15;
+
 const countOf = (groups: readonly Group[]): number => sum(groups.map(({ count }) => count));
 
 /**
@@ -82,6 +84,14 @@ export class LatencyDistribution {
 
   get quietRounds(): number {
     return this.all.filter(({ wasQuiet }) => wasQuiet()).length;
+  }
+
+  /** Whether a second process has come close to the least p999, which is then no luck. */
+  get tailRepeats(): boolean {
+    const [least = 0, next] = this.percentilesByRound()
+      .map(({ p999 }) => p999)
+      .sort((a, b) => a - b);
+    return this.quietRounds > 1 && next !== undefined && next <= TAIL_REPEATS_WITHIN * least + this.stepNs;
   }
 
   /** Tails are several times longer on a shared core, so those rounds count only if there are no others. */

@@ -4,12 +4,12 @@ import type { CoreReading } from '../../runner/slices.ts';
 import { fastestCpus } from '../../support/cpus.ts';
 import { CoreStates } from './quietness.ts';
 
-const LOOK_AGAIN_MS = 3;
+const LOOK_AGAIN_MS = 2;
 /**
  * Waiting for a quiet core, and timings that are thrown away, may cost this much beside the quiet timings. Where waiting
  * brings none, it thus soon ends.
  */
-const PATIENCE = { leastMs: 1000, shareOfQuiet: 0.4 };
+const PATIENCE = { leastMs: 1000, shareOfQuiet: 1.25 };
 /** Where the system won't name its cores, a runner stays on the one that it is on. */
 const ANY_CPU = -1;
 
@@ -56,7 +56,7 @@ export class Cores {
     this.place = (this.place + 1) % Math.max(1, this.cpus.length);
   }
 
-  private get hasPatience(): boolean {
+  get hasPatience(): boolean {
     return this.spentMs.wasted < PATIENCE.leastMs + PATIENCE.shareOfQuiet * this.spentMs.quiet;
   }
 }

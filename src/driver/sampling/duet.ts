@@ -4,10 +4,10 @@ import type { Runner } from '../../runner/runner.ts';
 import { MiB } from '../../support/units.ts';
 import { type Timed, type Timing, timeInSlices } from '../passes/timed.ts';
 import type { Cores } from './cores.ts';
-import type { PlayPlan } from './plan.ts';
+import { planWindow, type Window } from './plan.ts';
 
 /** Each side has so many spells, or as many as fit the time. */
-const SPELLS = { most: 8, ms: 10 };
+const SPELLS = { most: 8, ms: 10, shareOfWindow: 1 / 4 };
 /** The other side pushes a larger heap out of the core's cache, so each spell begins with a play that brings it back. */
 const CACHED_HEAP_BYTES = 2 * MiB;
 
@@ -26,7 +26,9 @@ export class Duet {
   /** One side has ended, so the other must not wait for it. */
   readonly leave = (): void => this.begin();
 
-  async time(runner: Runner, timed: Timed, plan: PlayPlan, playMs: number, cores: Cores): Promise<Timing> {
+  async time(runner: Runner, timed: Timed, window: Window, playMs: number, cores: Cores): Promise<Timing> {
+    const calls = window.calls * SPELLS.shareOfWindow;
+    const plan = planWindow(timed.tapeFile.tape.calls, playMs, { ...window, calls });
     if (++this.arrived === 2) this.begin();
     await this.begun;
     await this.inTurn(() => cores.join(runner));

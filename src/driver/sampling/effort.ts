@@ -59,5 +59,5 @@ export function urgencyOf(benchmark: Benchmark, profile: Profile): number {
     const margin = marginOf(summarizeRatios(benchmark.ratiosOf(measurement)) ?? { median: 1 });
     return Math.min(MOST_TIMES_MARGIN, margin / wanted) ** 2 / benchmark.rounds;
   });
-  return sum(gains) / sum(due.map(({ lastRoundMs }) => lastRoundMs));
+  return (effortOf(benchmark.tapes.workload) * sum(gains)) / sum(due.map(({ lastRoundMs }) => lastRoundMs));
 }

@@ -17,8 +17,7 @@ import { measurePart, OutOfBudget, type Timing } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
 import type { Window } from './plan.ts';
-import { quietOnes } from './ratios.ts';
-import { type Speed, speedsOf } from './speeds.ts';
+import { meanSpeed, quietOnes, type Speed, speedsOf } from './speeds.ts';
 import { canBeSliced, type Taken, type Turn, takeTurn } from './turn.ts';
 
 /** Roughly how many times longer the check pass takes. */
@@ -33,6 +32,9 @@ export class Measurement {
   readonly allocator: LoadedAllocator;
   /** One for each round. */
   timings: Timing[] = [];
+  /** Of a reference, which has more than one process in a round. */
+  private moreTimings: { readonly round: number; readonly timing: Timing }[] = [];
+  private knownSpeeds: { readonly key: string; readonly speeds: Speed[] } | undefined;
   /** Of a recorded program under the C library's allocator: a play after the one that was timed, in each round. */
   readonly warmPlaysMs: number[] = [];
   memory: MemoryMetrics | undefined;
@@ -133,7 +135,31 @@ export class Measurement {
 
   /** One for each round. */
   speeds(): Speed[] {
-    return speedsOf(this.timings, this.session.cores.states);
+    const { timings, moreTimings, session } = this;
+    const { states } = session.cores;
+    const key = [
+      timings.length,
+      moreTimings.length,
+      this.isWhole,
+      states.mostCrowding,
+      states.usualChainNs,
+    ].join();
+    if (this.knownSpeeds?.key === key) return this.knownSpeeds.speeds;
+    const all = speedsOf([...timings, ...moreTimings.map(({ timing }) => timing)], states);
+    const rounds = [...timings.keys(), ...moreTimings.map(({ round }) => round)];
+    const speeds = timings.map((_, round) => meanSpeed(all.filter((_, index) => rounds[index] === round)));
+    this.knownSpeeds = { key, speeds };
+    return speeds;
+  }
+
+  /** Adds another process to its latest round. */
+  async timeAgain(): Promise<void> {
+    const { timings } = this;
+    const rounds = timings.length;
+    if (!this.isWhole) return;
+    await this.time({ wantsLatency: false });
+    if (timings.length > rounds)
+      this.moreTimings.push({ round: rounds - 1, timing: timings.pop() as Timing });
   }
 
   /** Its part in a round. Nothing else may run meanwhile. */
@@ -215,6 +241,7 @@ export class Measurement {
       if (!(error instanceof OutOfBudget)) throw error;
       // Its next round will be the part that fits.
       this.timings = [];
+      this.moreTimings = [];
       this.markSlow('timed', error.played.calls, budgetMs, tapeFile);
     }
   }

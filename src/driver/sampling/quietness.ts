@@ -52,9 +52,13 @@ export class CoreStates {
 
   readonly wasQuiet = ({ before, after }: Slice): boolean => this.isQuiet(before) && this.isQuiet(after);
 
+  get usualChainNs(): number {
+    return this.chainNs.at(0.5);
+  }
+
   /** The slice's time, had the core's clock run at its usual rate. An interrupt only ever lengthens a reading. */
   atUsualClock({ ownNs, before, after }: Slice): number {
-    return (ownNs * this.chainNs.at(0.5)) / Math.min(before.chainNs, after.chainNs);
+    return (ownNs * this.usualChainNs) / Math.min(before.chainNs, after.chainNs);
   }
 
   /** Nothing if no slice was timed. */

@@ -1,13 +1,7 @@
 /** Sets one allocator's rounds against another's. Rounds of the same number were taken together. */
 import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
 import { median } from '../../stats/summary.ts';
-import type { Speed } from './speeds.ts';
-
-/** The quiet ones, if there are any. */
-export function quietOnes(rounds: readonly Speed[]): readonly Speed[] {
-  const quiet = rounds.filter(({ isQuiet }) => isQuiet);
-  return quiet.length > 0 ? quiet : rounds;
-}
+import { quietOnes, type Speed } from './speeds.ts';
 
 /** Of the rounds in which both had a quiet core. Failing enough of those, both had a core in the same state. */
 export function pairedRatios(

@@ -9,8 +9,19 @@ function wantsLatency({ latencies, timings, tapes }: Measurement, { profile }: S
   const { rounds, allowanceMs } = profile.latency;
   const hasTime = latencies.elapsedMs < allowanceMs * effortOf(tapes.workload);
   // The tails of threads are mostly the scheduler's, and no mean rests on them.
-  const fewest = tapes.hasThreads ? 1 : FEWEST_ROUNDS;
-  return timings.length === 0 || latencies.quietRounds < (hasTime ? rounds : fewest);
+  if (tapes.hasThreads) return latencies.quietRounds < (hasTime ? FEWEST_ROUNDS : 1);
+  return timings.length === 0 || (latencies.quietRounds < rounds && (hasTime || !latencies.tailRepeats));
+}
+
+/**
+ * The reference's noise is in every ratio. With k rivals, time is best spent on √k processes of it for one of each
+ * (Dunnett, "A multiple comparison procedure for comparing several treatments with a control", 1955).
+ */
+async function steadyReference(benchmark: Benchmark, due: readonly Measurement[]): Promise<void> {
+  const { reference, rounds } = benchmark;
+  if (reference?.timings.length !== rounds) return;
+  const rivals = due.filter((one) => one !== reference && one.isWhole).length;
+  for (let taken = 1; taken < Math.round(Math.sqrt(rivals)); taken++) await reference.timeAgain();
 }
 
 /**
@@ -34,5 +45,6 @@ export async function takeRound(
     .sort((a, b) => isCostly(a) - isCostly(b));
   for (const measurement of order)
     await measurement.time({ wantsLatency: wantsLatency(measurement, session) });
+  await steadyReference(benchmark, due);
   if (index === 0) await benchmark.timeFloor();
 }

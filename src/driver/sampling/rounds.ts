@@ -2,7 +2,7 @@ import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
 import { sampleUntilSettled } from '../../stats/sampler.ts';
 import type { Session } from '../session.ts';
 import type { Benchmark } from './benchmark.ts';
-import { dueIn, urgencyOf } from './effort.ts';
+import { dueIn, effortOf, urgencyOf } from './effort.ts';
 import { takeRound } from './round.ts';
 
 export interface RoundsProgress {
@@ -11,10 +11,23 @@ export interface RoundsProgress {
   readonly benchmark: Benchmark;
 }
 
-/** Until then, too little is known of a workload's noise to weigh it against the others. */
-const EVEN_ROUNDS = 4;
-/** After that, each pass is for this share of the workloads that are still open. */
-const MOST_URGENT = 1 / 4;
+/** Once each has the fewest rounds, a pass is for this share of the workloads that are still open. */
+const MOST_URGENT = 1 / 5;
+
+const isFavoured = ({ tapes }: Benchmark): boolean => effortOf(tapes.workload) > 1;
+
+/** One pass, in which a workload has as many rounds as its effort, at even steps. */
+const spreadOut = (chosen: readonly Benchmark[]): Benchmark[] =>
+  chosen
+    .flatMap((benchmark, index) => {
+      const count = effortOf(benchmark.tapes.workload);
+      return Array.from({ length: count }, (_, step) => ({
+        benchmark,
+        place: (step + index / chosen.length) / count,
+      }));
+    })
+    .sort((a, b) => a.place - b.place)
+    .map(({ benchmark }) => benchmark);
 
 /**
  * Every round after the first, for `timeMs` or until all ratios are precise. Rounds of one workload are kept apart: what
@@ -32,8 +45,8 @@ export async function runLaterRounds(
     questions: () => benchmarks,
     isSettled: (benchmark) => dueIn(benchmark, profile).length === 0,
     choose(open) {
-      const behind = open.filter(({ rounds }) => rounds < EVEN_ROUNDS);
-      if (behind.length > 0) return behind;
+      const behind = open.filter(({ rounds }) => rounds < FEWEST_ROUNDS);
+      if (behind.length > 0) return open.filter((one) => behind.includes(one) || isFavoured(one));
       return open
         .map((benchmark) => ({ benchmark, urgency: urgencyOf(benchmark, profile) }))
         .sort((a, b) => b.urgency - a.urgency)
@@ -41,9 +54,10 @@ export async function runLaterRounds(
         .map(({ benchmark }) => benchmark);
     },
     async take(chosen) {
-      for (const benchmark of chosen) {
+      for (const benchmark of spreadOut(chosen)) {
         onProgress?.({ fraction: Math.min(1, (performance.now() - startMs) / timeMs), benchmark });
-        await takeRound(benchmark, dueIn(benchmark, profile), session);
+        const due = dueIn(benchmark, profile);
+        if (due.length > 0 && benchmark.rounds < profile.mostRounds) await takeRound(benchmark, due, session);
       }
     },
     limits: { fewest: FEWEST_ROUNDS - 1, most: profile.mostRounds - 1, timeMs },

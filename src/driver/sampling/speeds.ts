@@ -1,5 +1,6 @@
 /** From each process's slices to its speed on a quiet core. */
 import { sum } from '../../stats/ratio.ts';
+import { geometricMean } from '../../stats/summary.ts';
 import type { Sliced, Timing } from '../passes/timed.ts';
 import { type CoreStates, hasEnoughQuiet } from './quietness.ts';
 
@@ -8,6 +9,17 @@ export interface Speed {
   /** False if the core was shared for so much of the time that the figure is for both states. */
   readonly isQuiet: boolean;
 }
+
+/** The quiet ones, if there are any. */
+export function quietOnes(speeds: readonly Speed[]): readonly Speed[] {
+  const quiet = speeds.filter(({ isQuiet }) => isQuiet);
+  return quiet.length > 0 ? quiet : speeds;
+}
+
+export const meanSpeed = (speeds: readonly Speed[]): Speed => ({
+  opsPerSec: geometricMean(quietOnes(speeds).map(({ opsPerSec }) => opsPerSec)),
+  isQuiet: speeds.some(({ isQuiet }) => isQuiet),
+});
 
 /** A slice as the time of one play of some parts of the tape. */
 interface Piece {

@@ -69,6 +69,12 @@ const within = (turn: Turn, windowMs: number): Timed => ({
 
 const playMsOf = ({ calls, opsPerSec }: Timing): number => (1000 * calls) / opsPerSec;
 
+/** Latency that came with a speed has its next chance in the next round. */
+function wasQuiet({ timing, latencies }: Found, { cores }: Session): boolean {
+  const slices = timing?.sliced?.slices;
+  return slices ? hasEnoughQuiet(slices.map(cores.states.wasQuiet)) : latencies?.wasQuiet() !== false;
+}
+
 async function msOfPlay({ runner, turn: { budgetMs } }: Stage): Promise<number> {
   return (await playWhole(runner, { budgetMs })).elapsedNs / 1e6;
 }
@@ -127,7 +133,8 @@ async function onWarmHeap(stage: Stage): Promise<Found> {
   const { turn, isSliced, session } = stage;
   const window = turn.window ?? session.windows.of(turn.plugin);
   const found = await (isSliced ? warmInSlices : warmInWholePlays)(stage, window);
-  if (!turn.wantsLatency) return found;
+  const willBeRetaken = session.cores.hasPatience && !wasQuiet(found, session);
+  if (!turn.wantsLatency || willBeRetaken) return found;
   const enough = Math.ceil(LATENCY_CALLS / Math.max(turn.tapeFile.tape.calls, 1));
   const repeats = Math.min(enough, playsIn(window.ms, found.playMs));
   return { ...found, latencies: await timeEachCall(stage, within(turn, window.ms), repeats) };
@@ -158,8 +165,7 @@ function takeOnce(turn: Turn, session: Session): Promise<Taken> {
     const readyMs = performance.now() - startMs;
     const { duet, playMs, window = session.windows.of(turn.plugin) } = turn;
     if (duet) {
-      const plan = planWindow(turn.tapeFile.tape.calls, playMs, window);
-      const timing = await duet.time(runner, within(turn, window.ms), plan, playMs, session.cores);
+      const timing = await duet.time(runner, within(turn, window.ms), window, playMs, session.cores);
       return { timing, playMs, costMs: performance.now() - startMs };
     }
     const isSliced = canBeSliced(turn);
@@ -178,12 +184,9 @@ export async function takeTurn(turn: Turn, session: Session): Promise<Taken> {
   for (;;) {
     const taken = await takeOnce(turn, session);
     const slices = taken.timing?.sliced?.slices;
+    const isKept =
+      !canBeSliced(turn) || turn.duet !== undefined || cores.keeps(wasQuiet(taken, session), taken.costMs);
     cores.states.see(slices?.map(({ after }) => after) ?? []);
-    // Latency that came with a speed has its next chance in the next round.
-    const wasQuiet = slices
-      ? hasEnoughQuiet(slices.map(cores.states.wasQuiet))
-      : taken.latencies?.wasQuiet() !== false;
-    const isKept = !canBeSliced(turn) || turn.duet !== undefined || cores.keeps(wasQuiet, taken.costMs);
     if (slices) cores.states.count(slices, isKept);
     if (isKept) return taken;
   }

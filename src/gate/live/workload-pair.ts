@@ -172,7 +172,7 @@ export class WorkloadPair implements JudgedCase {
     for (const kind of ['throughput', 'latency', 'memory'] as const) {
       if (kind !== 'throughput') this.record(kind, sides);
       // With threads, no affordable number of pairs would meet a fine threshold.
-      const isSteady = kind === 'throughput' && head.file.tape.streams.length === 1;
+      const isSteady = head.file.tape.streams.length === 1;
       const patience = isSteady ? patienceFor(rules.thresholds.throughputPercent) : 1;
       this.doubts.push({
         open: () => this.openOf(kind),
