@@ -16,8 +16,8 @@ import { timed } from './command.ts';
 import { isInstalled, PROGRAMS } from './programs.ts';
 import { type Bench, percent, type Reading } from './target.ts';
 
-const ROUNDS = 3;
-/** As for the recorder, the target is for programs of two seconds or more. */
+const ROUNDS = 5;
+/** As for the recorder, the target is for programs of two seconds or more. The servers have loads of about that length. */
 const PROGRAM_MS = 2000;
 const MOST = { slowdown: 1.5, error: 0.05 };
 
@@ -30,7 +30,7 @@ interface Subject {
 /** It is filled with a list and a set, and then the list is deleted. */
 function fillingRedis(folder: string): Subject {
   const socket = join(folder, 'redis.sock');
-  const fill = `${shellCommand(['redis-benchmark', '-s', socket])} -q -P 32 -d 500 -r 1000000 -n 300000 -t lpush,sadd`;
+  const fill = `${shellCommand(['redis-benchmark', '-s', socket])} -q -P 32 -d 500 -r 1000000 -n 1400000 -t lpush,sadd`;
   return {
     name: 'redis-server',
     command: ['redis-server', '--port', '0', '--unixsocket', socket, '--save', ''],
@@ -42,11 +42,11 @@ function fillingRedis(folder: string): Subject {
 function fillingMemcached(folder: string): Subject {
   const socket = join(folder, 'memcached.sock');
   const client = `const socket = require('net').connect(process.argv[1]).resume();
-for (let i = 0; i < 100000; i++) socket.write(\`set k\${i} 0 0 \${100 + i % 900}\\r\\n\${'x'.repeat(100 + i % 900)}\\r\\n\`);
+for (let i = 0; i < 600000; i++) socket.write(\`set k\${i} 0 0 \${100 + i % 900}\\r\\n\${'x'.repeat(100 + i % 900)}\\r\\n\`);
 socket.write('quit\\r\\n');`;
   return {
     name: 'memcached',
-    command: ['memcached', '-u', userInfo().username, '-s', socket, '-m', '256'],
+    command: ['memcached', '-u', userInfo().username, '-s', socket, '-m', '1024'],
     server: { load: shellCommand([process.execPath, '-e', client, socket]) },
   };
 }

@@ -20,9 +20,6 @@ static _Atomic uint32_t thread_count;
 static THREAD_LOCAL uint32_t thread;
 static THREAD_LOCAL uintptr_t previous_end;
 
-// glibc has it from 2.32.
-extern char __libc_single_threaded __attribute__((weak));
-
 static bool make_writable(void *start, size_t bytes) {
     uintptr_t first = (uintptr_t)start & -(uintptr_t)LARGEST_PAGE_BYTES;
     return mprotect((void *)first, (uintptr_t)start + bytes - first, PROT_READ | PROT_WRITE) == 0;
@@ -98,7 +95,7 @@ static inline uint32_t *small_entry(chunk_t *chunk, uintptr_t address) {
 }
 
 static inline void add_to(_Atomic uint64_t *counter, uint64_t change) {
-    if (&__libc_single_threaded && __libc_single_threaded)
+    if (is_single_threaded())
         *(uint64_t *)counter += change;
     else
         atomic_fetch_add_explicit(counter, change, memory_order_relaxed);
@@ -168,6 +165,15 @@ static inline size_t usable_small(void *block, record_t record) {
         __atomic_compare_exchange_n(known, &none, usable_size(block, record.size), false, __ATOMIC_RELAXED,
                                     __ATOMIC_RELAXED);
     return *known;
+}
+
+bool ledger_fetch_small(const void *block) {
+    uintptr_t address = address_of(block);
+    chunk_t *chunk = existing_chunk(address);
+    if (!chunk) return false;
+    __builtin_prefetch(small_entry(chunk, address), 1);
+    typeof(*chunk->large) *large = &chunk->large[page_in_chunk(address)];
+    return !large->site || large->offset != address % PAGE_BYTES;
 }
 
 record_t ledger_find(const void *block) {

@@ -66,11 +66,25 @@ bool ledger_open(void);
 // Zeroed memory that heapbench leaves out of the process's total. Only while it starts.
 void *ledger_take(size_t bytes);
 
+// Starts to bring the record of a small block into the cache. False if the block may not be a small one.
+bool ledger_fetch_small(const void *block);
 record_t ledger_find(const void *block);
 void ledger_add(void *block, record_t record);
 void ledger_remove(const void *block, record_t record);
 // These pages now belong to something else than the heap.
 void ledger_forget_pages(const void *start, size_t bytes);
+
+// Whether such a small block can be added without asking the allocator about it.
+static inline bool ledger_knows_rounding(record_t record) {
+    return ledger.usable_bytes[record.alignment_log2][record.size];
+}
+
+// glibc has it from 2.32.
+extern char __libc_single_threaded __attribute__((weak));
+
+static inline bool is_single_threaded(void) {
+    return &__libc_single_threaded && __libc_single_threaded;
+}
 
 static inline uint64_t mix(uint64_t hash, uint64_t word) {
     hash = (hash ^ word) * 0x9e3779b97f4a7c15;

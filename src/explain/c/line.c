@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "../../trace/record/c/hooks.h"
+#include "backlog.h"
 #include "supplier.h"
 
 static struct sockaddr_un address = {.sun_family = AF_UNIX};
@@ -36,6 +37,7 @@ void line_wait(moment_t moment) {
     int saved = errno;
     bool was_inside = inside;
     inside = true;
+    if (!was_inside) backlog_clear();
     int line = address.sun_path[1] ? syscall(SYS_socket, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0) : -1;
     if (line >= 0 && syscall(SYS_connect, line, &address, sizeof address) == 0) {
         say(line, (uint32_t[]){getpid(), moment}, 2 * sizeof(uint32_t));

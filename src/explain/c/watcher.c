@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "apart.h"
+#include "backlog.h"
 #include "ledger.h"
 #include "line.h"
 #include "moments.h"
@@ -44,12 +45,13 @@ void log_allocation(log_kind_t kind, void *block, size_t size, size_t alignment)
     (void)kind;
     if (!block || !may_go_on()) return;
     uint32_t log2 = alignment > 1 ? 64 - __builtin_clzll(alignment - 1) : 0;
-    ledger_add(block, (record_t){size, sites_current(size), log2 < ALIGNMENTS ? log2 : ALIGNMENTS - 1});
+    record_t record = {size, sites_current(size), log2 < ALIGNMENTS ? log2 : ALIGNMENTS - 1};
+    if (!backlog_defers_gain(block, record)) ledger_add(block, record);
     moments_after_gain(size);
 }
 
 static inline __attribute__((always_inline)) record_t take_out(void *block) {
-    record_t record = block && may_go_on() ? ledger_find(block) : (record_t){0};
+    record_t record = ledger_find(block);
     if (!record.site) return record;
     moments_before_loss(record.size);
     ledger_remove(block, record);
@@ -57,12 +59,15 @@ static inline __attribute__((always_inline)) record_t take_out(void *block) {
 }
 
 void log_free(void *block) {
-    take_out(block);
+    if (block && may_go_on() && !backlog_defers_loss(block)) take_out(block);
 }
 
 log_entry_t *log_realloc_begin(void *old) {
     static THREAD_LOCAL log_entry_t entry;
-    entry = (log_entry_t){old, take_out(old)};
+    entry = (log_entry_t){.block = old};
+    if (!old || !may_go_on()) return &entry;
+    backlog_clear();
+    entry.record = take_out(old);
     return &entry;
 }
 
