@@ -1,5 +1,6 @@
 /** `tune` with its default goal and budget, against the cures that people try by hand. */
 import { tmpdir } from 'node:os';
+import { isDeepStrictEqual } from 'node:util';
 import { withScratchFolder } from '../src/exec/scratch.ts';
 import { type Recommendation, type TuneOptions, tune } from '../src/index.ts';
 import { locate, PRODUCTION } from '../src/plugins/installed.ts';
@@ -163,13 +164,14 @@ async function bestByHand(subject: Subject, cures: readonly Variables[]): Promis
 async function againstHand(name: string, subject: Subject): Promise<[Reading, Reading]> {
   const found = await advice({ command: subject.command, server: subject.server });
   const cures = Object.entries({ ...USUAL_CURES, ...subject.cures });
-  const pick = found.environment;
+  // A pick that is one of the usual cures is measured once, or it would be set against its own noise.
+  const pick = cures.find(([, one]) => isDeepStrictEqual(one, found.environment))?.[1] ?? found.environment;
   const rivals = await bestByHand(
     subject,
     cures.map(([, variables]) => variables),
   );
   const final = new Heat(subject);
-  const entrants = [...(found.change ? [pick] : []), ...rivals];
+  const entrants = [...new Set([...(found.change ? [pick] : []), ...rivals])];
   const endMs = performance.now() + FINAL.ms;
   const isDue = (round: number): boolean =>
     round < FINAL.fewestRounds || (round < FINAL.mostRounds && performance.now() < endMs);

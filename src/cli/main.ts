@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../support/errors.ts';
+import { notices } from '../support/notices.ts';
+import { printable } from '../support/text.ts';
 import { version } from '../support/version.ts';
 import { loadCommands } from './commands.ts';
 import { guardStandardOutput } from './stdout.ts';
@@ -8,6 +10,8 @@ import { guardStandardOutput } from './stdout.ts';
 const EXIT_BAD_INPUT = 2;
 
 guardStandardOutput(EXIT_BAD_INPUT);
+
+notices.on('notice', (text) => console.error(printable(text)));
 
 const program = new Command('heapbench')
   .description('Test, measure and compare memory allocators.')

@@ -33,10 +33,8 @@ function linkerComplaint(error: unknown): string | undefined {
 export async function inspect(found: Plugin, session: Session): Promise<InspectedAllocator> {
   const plugin = await withUsableThreads(found, session);
   const what = plugin.path ?? plugin.name;
-  const { limited, rejectedSettings, trouble } = await tryFirstCall(plugin, session);
+  const { limited, rejectedSettings } = await tryFirstCall(plugin, session);
   if (limited) return { plugin, failure: skipped(limited) };
-  if (plugin.doubt && trouble)
-    throw new InputError(`heapbench may be calling ${what} wrongly: ${trouble}.\n${plugin.doubt}`);
   let traits: Traits;
   try {
     traits = await session.withRunner(plugin, {}, async (runner) => runner.traits);
@@ -65,7 +63,7 @@ export const isLoaded = (allocator: InspectedAllocator): allocator is LoadedAllo
 export function allocatorEntry(
   allocator: Pick<InspectedAllocator, 'plugin'> & Partial<LoadedAllocator>,
 ): AllocatorEntry {
-  const { name, spec, origin, path, contentHash, flags, contract, remarks } = allocator.plugin;
+  const { name, spec, origin, path, contentHash, flags, contract, remarks, assumptions } = allocator.plugin;
   const { about, functions, features } = allocator.traits ?? {};
   return {
     name,
@@ -79,6 +77,7 @@ export function allocatorEntry(
     settings: allocator.settings?.length ? [...allocator.settings] : undefined,
     contract,
     remarks: remarks?.length ? [...remarks] : undefined,
+    assumptions: assumptions && [...assumptions],
     description: about?.description || undefined,
     author: about?.author || undefined,
     version: about?.version || undefined,

@@ -16,7 +16,7 @@ async function lookUp(library: string, addresses: readonly string[]): Promise<st
     timeoutMs: 10_000,
   });
   const places = [...stdout.matchAll(/^(.+)\n(.+):([1-9]\d*).*$/gm)].filter(
-    ([, , file]) => !file?.startsWith('/usr/'),
+    ([, , file]) => !/^\/(usr|rustc)\//.test(file ?? ''),
   );
   return places
     .slice(0, MAX_PLACES)

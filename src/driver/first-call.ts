@@ -16,8 +16,6 @@ export interface FirstCall {
   /** Set if a ulimit keeps it from starting, which is no defect. */
   readonly limited?: Skip;
   readonly rejectedSettings: readonly string[];
-  /** What went wrong, if anything did. */
-  readonly trouble?: string;
 }
 
 /** The variables that may change how it behaves: its own, over those of the user's shell. */
@@ -31,11 +29,10 @@ export function variablesOf({ environment }: Plugin): Record<string, string> {
 
 export async function tryFirstCall(plugin: Plugin, session: Session): Promise<FirstCall> {
   const limit = mappingLimit();
-  if (!limit && !plugin.doubt && Object.keys(variablesOf(plugin)).length === 0)
+  if (!limit && Object.keys(variablesOf(plugin)).length === 0)
     return { rejectedSettings: [] };
   const judge = (isRefused: boolean, trouble: string | undefined, output: string): FirstCall => ({
     limited: limit && isRefused && trouble ? { kind: 'ulimit', ...limit, detail: trouble } : undefined,
-    trouble,
     rejectedSettings: rejectedSettingsIn(output),
   });
   try {

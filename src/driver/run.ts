@@ -9,6 +9,7 @@ import { runCase } from './cases/one-case.ts';
 import { isMeasured, keyOf, type SelectedCase, weightOf } from './cases/selected.ts';
 import { beginWorkloads, finishWorkloads } from './cases/workload.ts';
 import { type Comparison, type ComparisonPlan, compare } from './compare.ts';
+import { withConfirmedLines } from './results/lines.ts';
 import { type CaseOutcomes, caseSubject, known } from './results/subject.ts';
 import type { Benchmark } from './sampling/benchmark.ts';
 import { timeEarnedBy } from './sampling/effort.ts';
@@ -118,7 +119,7 @@ export async function runPlan(plan: Plan): Promise<Report> {
     );
   };
   try {
-    return await compareCases(plan, {
+    const report = await compareCases(plan, {
       batchSize,
       measure: (batch, comparison) => measureBatch(batch, comparison, unfinished),
       afterwards: {
@@ -126,6 +127,7 @@ export async function runPlan(plan: Plan): Promise<Report> {
         measure: ({ session }) => runLaterRounds(unfinished, session, timeLeftMs(session), tell),
       },
     });
+    return await withConfirmedLines(report, plan);
   } finally {
     for (const benchmark of unfinished) benchmark.close();
   }

@@ -1,10 +1,12 @@
 /** From what the user typed to what each side of a gate is. */
 import { closeSync, openSync, readSync, realpathSync, statSync } from 'node:fs';
+import { adapterFor, adapterPathFor } from '../plugins/adapters/file.ts';
 import type { NamedAllocators } from '../plugins/named.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
-import { parseSpec } from '../plugins/spec.ts';
+import { optionWordsOf, parseSpec } from '../plugins/spec.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import { InputError } from '../support/errors.ts';
+import { writeAtomically } from '../support/files.ts';
 import { decodeText } from '../support/text.ts';
 import { pathAtRef } from './git.ts';
 import type { Pair } from './pair.ts';
@@ -38,16 +40,22 @@ export async function pluginAtRef(
   ref: string,
   named: NamedAllocators,
 ): Promise<{ plugin: Plugin; commit: string }> {
-  const { text, alias, target } = parseSpec(head.spec);
+  const spec = parseSpec(head.spec);
+  const { text, target } = spec;
   const elsewhere = new InputError(
     `--base-ref needs an allocator whose files are in a git repository, and "${target}" has none there`,
   );
   if (!head.path || head.origin === 'installed') throw elsewhere;
   const isNamed = Object.hasOwn(named.allocators, target);
+  const adapter = isNamed ? undefined : adapterFor(target);
   const { path, tree, commit } = await (isNamed
     ? pathAtRef(named.folder, ref, JSON.stringify(named.allocators))
-    : pathAtRef(target, ref));
-  const options = text.slice((alias === undefined ? 0 : alias.length + 1) + target.length);
+    : pathAtRef(target, ref, adapter?.text));
+  // An adapter is often newer than the base, or not committed at all.
+  if (adapter && !adapterFor(path)) writeAtomically(adapterPathFor(path, adapter.ending), adapter.text);
+  // Both sides must be built alike.
+  const words = [...optionWordsOf(spec, ['build']), ...(head.isOwnBuild || spec.options.has('build') ? ['build'] : [])];
+  const options = words.length > 0 ? `:${words.join(',')}` : '';
   const building = isNamed
     ? resolvePlugin(text, { named: { ...named, folder: path } })
     : resolvePlugin(`${path}${options}`);

@@ -4,10 +4,10 @@ const MAX_EXCERPT_LINES = 3;
 const MAX_UNRECOGNISED_LINES = 8;
 const MISSING_HEADER = /fatal error: (?:'(.+)' file not found|(.+): No such file or directory)/;
 const UNDEFINED = /undefined (?:reference to [`'](.+)'|(?:hidden )?symbol: (.+))/g;
-const ERROR = /\b(error|Error): |multiple definition of|undefined reference to|relocation .* can not be used/;
+const ERROR = /\b(error|Error)(\[E\d+\])?: |multiple definition of|undefined reference to|relocation .* can not be used/;
 
 /** The first error with its excerpt of source, without the warnings before it or the errors that follow from it. */
-function firstError(output: string): string[] {
+export function firstError(output: string): string[] {
   const lines = output.trim().split('\n');
   const start = lines.findIndex((line) => ERROR.test(line));
   if (start < 0) return lines.slice(0, MAX_UNRECOGNISED_LINES);

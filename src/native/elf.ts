@@ -17,6 +17,8 @@ export interface Elf {
   /** Static ones count too. */
   readonly largestVariableBytes: number;
   readonly hasConstructors: boolean;
+  /** How much address space it takes once loaded, its variables included. */
+  readonly imageBytes: number;
   /** Symbols that it takes from other files. */
   readonly imports: ReadonlySet<string>;
 }
@@ -81,6 +83,7 @@ function parse(file: Buffer): Elf {
     interpreter: interpreter === undefined ? undefined : textAt(u64(interpreter + 8)),
     usesThreadLocals: sections.some((section) => file.readUInt32LE(section + 8) & SECTION_FLAG_TLS),
     hasConstructors: sections.some((section) => file.readUInt32LE(section + 4) === SECTION.constructors),
+    imageBytes: Math.max(0, ...segments.map((segment) => u64(segment + 16) + u64(segment + 40))),
     functions,
     definitions,
     largestVariableBytes,

@@ -6,7 +6,7 @@ import type { Found } from '../runner/plugin.ts';
 import { mappingsOf } from '../runner/proc.ts';
 import type { Symbols } from '../schema/functions.ts';
 import { InputError } from '../support/errors.ts';
-import { libraryPlugin } from './library.ts';
+import { libraryReading } from './library.ts';
 
 export interface Production {
   readonly name: string;
@@ -87,7 +87,7 @@ export async function installedPlugin(production: Production): Promise<Found> {
       `${production.name} is not installed. On Debian: apt-get install ${production.debianPackage}. Or give the path to its library.`,
     );
   }
-  return { ...(await libraryPlugin(path)), origin: 'installed', threadSafe: true };
+  return { ...(await libraryReading(path)).found, origin: 'installed', threadSafe: true };
 }
 
 const ownLibrary = (file: RegExp): string =>

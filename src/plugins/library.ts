@@ -1,9 +1,9 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import { readElf } from '../native/elf.ts';
 import { readSignatures } from '../native/signatures.ts';
-import type { Found } from '../runner/plugin.ts';
 import { InputError } from '../support/errors.ts';
 import { hashOf } from '../support/hash.ts';
+import { SeveralAllocators } from './build/refusals.ts';
 import { findCalls } from './hosting/calls.ts';
 import {
   findEntry,
@@ -17,11 +17,11 @@ import {
   symbolsOf,
   threadStarterIn,
 } from './hosting/names.ts';
+import { LEAST_OWN_ALIGNMENT, type Reading } from './reading/reading.ts';
 import { showsThreadSafety } from './thread-safety.ts';
 
 const LIBC_CORE = ['malloc', 'free', 'realloc', 'calloc'];
-const USE_SOURCES =
-  'Give heapbench its sources, whose signatures show how to start it, or give it a table (get_test_allocator).';
+const USE_SOURCES = 'Give heapbench its sources, whose signatures show how to start it.';
 
 /** A library gets no start-up call and no handle. One with a function for making a heap may well need both. */
 async function doubtAbout(path: string, names: Names, family: NameFamily): Promise<string | undefined> {
@@ -36,8 +36,16 @@ async function doubtAbout(path: string, names: Names, family: NameFamily): Promi
   return `It may need a call to ${starter} first. ${USE_SOURCES}`;
 }
 
+export function holdsAllocator(path: string): boolean {
+  try {
+    return findEntry(namesOf(readElf(path)?.functions ?? []), path, {}) !== undefined;
+  } catch (error) {
+    return error instanceof SeveralAllocators;
+  }
+}
+
 /** A shared library, the user's or an installed one. */
-export async function libraryPlugin(path: string, choices: NameChoices = {}): Promise<Found> {
+export async function libraryReading(path: string, choices: NameChoices = {}): Promise<Reading> {
   const elf = readElf(path);
   if (elf?.type !== 'shared') throw new InputError(`${path} is not a shared library`);
   if (!elf.native) throw new InputError(`${path} is built for another kind of processor`);
@@ -50,13 +58,18 @@ export async function libraryPlugin(path: string, choices: NameChoices = {}): Pr
   const mode = replaced > 0 && !interposes ? 'dlopen' : 'preloaded';
   const found = { origin: 'library', path: library, contentHash: hashOf([readFileSync(library)]) } as const;
   if ('table' in entry)
-    return { ...found, load: { mode, library, interposes, table: entry.table, symbols: {} } };
+    return { found: { ...found, load: { mode, library, interposes, table: entry.table, symbols: {} } } };
   requireNames(names, entry, path, choices);
   return {
-    ...found,
-    load: { mode, library, interposes, symbols: symbolsOf(names, entry) },
-    threadStarter: interposes ? undefined : threadStarterIn(names),
+    found: {
+      ...found,
+      load: { mode, library, interposes, symbols: symbolsOf(names, entry) },
+      threadStarter: interposes ? undefined : threadStarterIn(names),
+      threadSafe: (interposes && elf.usesThreadLocals) || (await showsThreadSafety([{ object: library, elf }])),
+    },
     doubt: await doubtAbout(path, names, entry),
-    threadSafe: (interposes && elf.usesThreadLocals) || (await showsThreadSafety([{ object: library, elf }])),
+    // The locks in a library may be those of its language's runtime.
+    isSafetyGuessed: !interposes,
+    leastAlignment: entry.prefix === '' ? undefined : LEAST_OWN_ALIGNMENT,
   };
 }

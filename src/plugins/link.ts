@@ -23,6 +23,8 @@ export const SANITIZE_FLAGS = [
 export interface BuildOptions {
   /** More flags for compiling and linking. */
   readonly flags?: readonly string[];
+  /** The variables that it will run with. */
+  readonly environment?: Readonly<Record<string, string>>;
 }
 
 /** gcc links UBSan's runtime into a library by itself. Clang expects it in the program, and the runner has none. */

@@ -5,9 +5,12 @@ import type { Found } from '../runner/plugin.ts';
 import type { NamedAllocator } from '../schema/named-allocator.ts';
 import { InputError } from '../support/errors.ts';
 import { runTool } from '../support/processes.ts';
-import { libraryPlugin } from './library.ts';
+import { libraryReading } from './library.ts';
 import type { BuildOptions } from './link.ts';
-import { sourcesPlugin } from './sources.ts';
+import { BUILD_TIMEOUT_MS } from './project/build.ts';
+import { confirmOrRefuse } from './reading/attempts.ts';
+import type { Reading } from './reading/reading.ts';
+import { sourcesReading } from './sources.ts';
 
 /** The allocators that a config file names. */
 export interface NamedAllocators {
@@ -16,7 +19,6 @@ export interface NamedAllocators {
   readonly allocators: Readonly<Record<string, NamedAllocator>>;
 }
 
-const BUILD_TIMEOUT_MS = 3_600_000;
 const BUILD_LINES_SHOWN = 30;
 /** Two builds in one tree would trip over each other. */
 const oneBuildAtATime = pLimit(1);
@@ -67,15 +69,15 @@ export async function namedPlugin(
   };
   const options = { flags: [...anchored(flags, folder), ...extraFlags] };
   if (build) await runBuild(name, build, folder);
-  const found = use
-    ? await findSpec(use, options)
-    : library
-      ? await libraryPlugin(existing('library', library), { prefix })
-      : await sourcesPlugin(
+  const read = (): Promise<Reading> =>
+    library
+      ? libraryReading(existing('library', library), { prefix })
+      : sourcesReading(
           [sources].flat().map((path) => existing('sources', path)),
           options,
           { names: { prefix } },
         );
+  const found = await (use ? findSpec(use, { ...options, environment }) : confirmOrRefuse(name, await read(), environment));
   if (flags.length > 0 && !found.recipe)
     throw new InputError(
       `allocators.${name}.flags: ${use} is not compiled here, so they would have no effect`,

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import type { Found } from '../runner/plugin.ts';
 import { C_ALIGNMENT } from '../runner/traits.ts';
-import { C_CONTRACT } from '../schema/contract.ts';
+import { C_CONTRACT, CHOOSABLE } from '../schema/contract.ts';
 import { InputError } from '../support/errors.ts';
 import { didYouMean } from '../support/suggest.ts';
 import { GiB, parseBytes } from '../support/units.ts';
@@ -13,8 +13,8 @@ import { listOf, optionWordsOf, type Spec } from './spec.ts';
 /** Options that any allocator takes. */
 const GENERAL = ['thread-safe', 'single-threaded', 'align', 'heap', 'contract'];
 export const LIBRARY_OPTIONS = ['prefix', ...NAMEABLE];
-export const SOURCE_OPTIONS = [...LIBRARY_OPTIONS, 'define', 'include', 'init', 'check', 'bits'];
-const TAKES_VALUE = ['align', 'heap', 'contract', ...SOURCE_OPTIONS];
+export const SOURCE_OPTIONS = [...LIBRARY_OPTIONS, 'define', 'include', 'init', 'check', 'bits', 'class', 'features', 'build'];
+const TAKES_VALUE = ['align', 'heap', 'contract', ...SOURCE_OPTIONS.filter((option) => option !== 'build')];
 const HEAP_BYTES = { least: 256, most: 1024 * GiB };
 
 /** Refuses an option that is neither general nor among `own`. */
@@ -71,7 +71,8 @@ export function hostChoicesOf(spec: Spec): HostChoices {
 
 export function applyOptions(plugin: Found, spec: Spec): Found {
   const { options } = spec;
-  const isHeldToC = oneOf(spec, 'contract', ['c']) !== undefined;
+  const chosen = oneOf(spec, 'contract', Object.keys(CHOOSABLE)) as keyof typeof CHOOSABLE | undefined;
+  const isHeldToC = chosen === 'c';
   const alignment =
     Number(oneOf(spec, 'align', ['1', '2', '4', '8', '16'])) || (isHeldToC ? C_ALIGNMENT : plugin.alignment);
   const threadSafe = options.has('single-threaded') ? false : options.has('thread-safe') || plugin.threadSafe;
@@ -83,8 +84,10 @@ export function applyOptions(plugin: Found, spec: Spec): Found {
     ...own,
     heapBytes,
     alignment: alignment ?? own.alignment,
-    waives: isHeldToC ? [] : own.waives,
+    convention: chosen && !isHeldToC ? chosen : own.convention,
+    // No contract gives an arena a `free`.
+    waives: chosen ? [...CHOOSABLE[chosen], ...own.waives.filter((clause) => clause === 'reuse')] : own.waives,
   };
-  const isPlain = own.convention === 'c' && !heapBytes && !own.checker;
+  const isPlain = contract.convention === 'c' && !heapBytes && !own.checker && !own.alignment && contract.waives.length === 0;
   return { ...plugin, alignment, threadSafe, contract: isPlain ? undefined : contract };
 }

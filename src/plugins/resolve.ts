@@ -10,21 +10,20 @@ import { type AllocatorChoice, assignmentsOf } from './choice.ts';
 import { withExtras } from './extras.ts';
 import { glibcPlugin, installedPlugin, locate, PRODUCTION, systemPlugin } from './installed.ts';
 import { javascriptPlugin, scriptAt } from './javascript.ts';
-import { libraryPlugin } from './library.ts';
 import type { BuildOptions } from './link.ts';
 import { type NamedAllocators, namedPlugin } from './named.ts';
 import {
   applyOptions,
   checkOptions,
-  definesOf,
   hostChoicesOf,
   LIBRARY_OPTIONS,
   SOURCE_OPTIONS,
   sourceOptionsOf,
 } from './options.ts';
+import { Search } from './reading/search.ts';
 import { HEADER_FILE, SOURCE_FILE } from './source-set.ts';
-import { sourcesPlugin } from './sources.ts';
 import { defaultName, movedSpec, parseSpec, type Spec } from './spec.ts';
+import { SHARED_LIBRARY, type Subject } from './subject.ts';
 
 const KNOWN_NAMES = [...designs.map(({ name }) => name), 'system', ...PRODUCTION.map(({ name }) => name)];
 
@@ -67,19 +66,29 @@ async function findAtPath(spec: Spec, build: ResolveOptions): Promise<Found> {
     checkOptions(spec, []);
     return javascriptPlugin(script);
   }
+  return new Search(subjectOf(spec, build)).find();
+}
+
+function subjectOf(spec: Spec, { flags = [], environment }: BuildOptions): Subject {
+  const { target } = spec;
   const stats = statSync(target);
-  if (stats.isDirectory() || (stats.isFile() && (SOURCE_FILE.test(target) || HEADER_FILE.test(target)))) {
-    checkOptions(spec, SOURCE_OPTIONS);
-    const flags = [...definesOf(spec), ...(build.flags ?? [])];
-    return sourcesPlugin([target], { flags, ...sourceOptionsOf(spec) }, hostChoicesOf(spec));
-  }
-  if (!/\.so(\.\d+)*$/.test(target)) {
+  const isCode = stats.isDirectory() || (stats.isFile() && [SOURCE_FILE, HEADER_FILE, /\.rs$/].some((kind) => kind.test(target)));
+  if (!isCode && !SHARED_LIBRARY.test(target)) {
     throw new InputError(
-      `${target} is not an allocator: give a .c, .cc or .cpp file, a folder of them, a .so, or a .ts or .js file`,
+      `${target} is not an allocator: give a .c, .cc, .cpp or .rs file, a folder of them, a .so, or a .ts or .js file`,
     );
   }
-  checkOptions(spec, LIBRARY_OPTIONS);
-  return libraryPlugin(target, hostChoicesOf(spec).names);
+  checkOptions(spec, isCode ? SOURCE_OPTIONS : LIBRARY_OPTIONS);
+  // A bad value is refused at once, and is no reason to try another reading.
+  for (const read of [sourceOptionsOf, hostChoicesOf]) read(spec);
+  return { spec, flags, environment };
+}
+
+/** What a SPEC names, if that is a path. */
+export function subjectAt(text: string): Subject {
+  const spec = parseSpec(text);
+  if (!existsSync(spec.target)) refuseMissing(spec.target.includes('/') ? spec.target : `./${spec.target}`, undefined);
+  return subjectOf(spec, {});
 }
 
 function findByName(spec: Spec, build: BuildOptions): Found | Promise<Found> {
@@ -110,7 +119,7 @@ export async function resolvePlugin(choice: AllocatorChoice, options: ResolveOpt
     typeof choice === 'string' ? { spec: choice, environment: undefined } : choice;
   const spec = parseSpec(text);
   const isPath = ![...KNOWN_NAMES, ...namesIn(options.named)].includes(spec.target);
-  const found = await withExtras(await find(spec, options));
+  const found = await withExtras(await find(spec, { ...options, environment: chosenVariables }));
   const name = spec.alias ?? defaultName(spec, isPath);
   // `./jemalloc.c` must not pass for the real thing, nor `./system.c` become the reference.
   const unclaimed = isPath && !spec.alias && KNOWN_NAMES.includes(name) ? spec.target : name;

@@ -5,23 +5,28 @@ import { causeOf, InputError } from '../support/errors.ts';
 import { makeFolder } from '../support/files.ts';
 import { decodeText, detectEncoding, readText } from '../support/text.ts';
 import { MiB } from '../support/units.ts';
-import { seemingDefinitions } from './build/clues.ts';
+import { implementationMacroIn, seemingDefinitions } from './build/clues.ts';
 
 export const SOURCE_FILE = /\.(c|cc|cpp|cxx|c\+\+)$/;
 export const HEADER_FILE = /\.(h|hh|hpp|hxx|inc|inl)$/;
+/** The stem of a file that says how to call an allocator. It is built only when it is asked for. */
+export const ADAPTER_NAME = 'heapbench-adapter';
 /** Programs that use the allocator, and what a build leaves behind. */
 const OTHER_FOLDER =
   /^(\..*|node_modules|build|cmake-build-.*|out|target|tests?|examples?|bench|benchmarks?|docs?|reproducers)$/i;
-const IMPLEMENTATION = /^[ \t]*#[ \t]*if(?:def| defined)[ \t(]*(\w+_IMPLEMENTATION)\b/m;
 const ANGLED_INCLUDE = /^[ \t]*#[ \t]*include[ \t]*<([^>\n]+)>/gm;
 const MAX_FILES = 2000;
-const MAX_FILE_BYTES = 32 * MiB;
+export const MAX_FILE_BYTES = 32 * MiB;
 
 export interface SourceOptions {
   /** Folders of headers, which come before any that are found. */
   readonly includes?: readonly string[];
   /** The other options of its SPEC, as they were typed, for the commands that messages suggest. */
   readonly optionWords?: readonly string[];
+  /** The path that the user gave, where the sources are a copy of it, or have an adapter added. */
+  readonly shownAs?: string;
+  /** Sources that are known not to be the allocator. */
+  readonly without?: readonly string[];
 }
 
 /** A user's sources, as the compiler can read them. */
@@ -54,7 +59,7 @@ function walk(folder: string, found: string[], root: string): string[] {
     const path = join(folder, entry.name);
     if (entry.isDirectory()) {
       if (!OTHER_FOLDER.test(entry.name)) walk(path, found, root);
-    } else if (!entry.name.startsWith('.') && (SOURCE_FILE.test(path) || HEADER_FILE.test(path))) {
+    } else if (!entry.name.startsWith('.') && !entry.name.includes(ADAPTER_NAME) && (SOURCE_FILE.test(path) || HEADER_FILE.test(path))) {
       if (found.push(path) > MAX_FILES) throw new InputError(`${root} has over ${MAX_FILES} source files`);
     }
   }
@@ -102,7 +107,7 @@ async function readableRoot(files: readonly string[]): Promise<string> {
 
 /** A library that is one header is compiled through a file that asks for its implementation. */
 async function sourceForHeader(header: string, text: string): Promise<string> {
-  const [, macro] = IMPLEMENTATION.exec(text) ?? [];
+  const macro = implementationMacroIn(text);
   const source = `${macro ? `#define ${macro}\n` : ''}#include "${header}"\n`;
   const name = `${parse(header).name}.${header.endsWith('.h') ? 'c' : 'cc'}`;
   return join(
@@ -120,7 +125,7 @@ function headerLibraries(
   const isProgram = (file: string): boolean => seemingDefinitions(texts.get(file) ?? '').has('main');
   if (!sources.every(isProgram)) return [];
   return [...texts]
-    .filter(([file, text]) => HEADER_FILE.test(file) && (named.includes(file) || IMPLEMENTATION.test(text)))
+    .filter(([file, text]) => HEADER_FILE.test(file) && (named.includes(file) || implementationMacroIn(text)))
     .map(([file]) => file);
 }
 
@@ -156,7 +161,7 @@ function neighboursOf(file: string): string[] {
   try {
     const entries = readdirSync(dirname(file), { withFileTypes: true });
     return entries
-      .filter((entry) => entry.isFile() && SOURCE_FILE.test(entry.name))
+      .filter((entry) => entry.isFile() && SOURCE_FILE.test(entry.name) && !entry.name.includes(ADAPTER_NAME))
       .slice(0, MAX_FILES)
       .map(({ name }) => join(dirname(file), name));
   } catch {
@@ -167,9 +172,9 @@ function neighboursOf(file: string): string[] {
 /** The sources at some paths, each a file or a folder. */
 export async function gatherSources(
   paths: readonly string[],
-  { includes = [], optionWords = [], flags = [] }: SourceOptions & { readonly flags?: readonly string[] },
+  { includes = [], optionWords = [], flags = [], shownAs, without = [] }: SourceOptions & { readonly flags?: readonly string[] },
 ): Promise<SourceSet> {
-  const what = paths.join(', ');
+  const what = shownAs ?? paths.join(', ');
   const absolute = paths.map((path) => resolve(path));
   const folders = absolute.filter((path) => statSync(path).isDirectory());
   const files = absolute.flatMap((path) => (folders.includes(path) ? filesUnder(path) : [path]));
@@ -180,7 +185,7 @@ export async function gatherSources(
   const wrapped = headerLibraries(absolute, own, texts).map((file) =>
     sourceForHeader(readable(file), texts.get(file) ?? ''),
   );
-  const sources = [...own.map(readable), ...(await Promise.all(wrapped))];
+  const sources = [...own.map(readable), ...(await Promise.all(wrapped))].filter((source) => !without.includes(source));
   if (sources.length === 0) throw new InputError(`${what} holds no C or C++ source (.c, .cc, .cpp)`);
 
   const [first = ''] = absolute;
@@ -212,7 +217,7 @@ export async function gatherSources(
       return found;
     },
     nameOf,
-    specFor: (source) => specOf(`${paths[0]?.replace(/\/+$/, '')}/${nameOf(source)}`, includes),
-    specWithIncludes: (more) => specOf(paths[0] ?? '', [...includes, ...more]),
+    specFor: (source) => specOf(`${(shownAs ?? paths[0])?.replace(/\/+$/, '')}/${nameOf(source)}`, includes),
+    specWithIncludes: (more) => specOf(shownAs ?? paths[0] ?? '', [...includes, ...more]),
   };
 }

@@ -14,16 +14,22 @@ export interface Spec {
 }
 
 const MAX_NAME_LENGTH = 60;
-const OPTIONS = /^(.+):([\w-]+(?:=[^,:]*)?(?:,[\w-]+(?:=[^,:]*)?)*)$/s;
+/** A value may hold C++'s `::`. */
+const OPTION = String.raw`[\w-]+(?:=(?:[^,:]|::)*)?`;
+const OPTIONS = new RegExp(`^(.*[^:]):(${OPTION}(?:,${OPTION})*)$`, 's');
+
+export const parseOptions = (words: readonly string[]): Spec['options'] =>
+  new Map(
+    words.map((word) => {
+      const [, key = word, value] = /^(.*?)=(.*)$/s.exec(word) ?? [];
+      return [key, value];
+    }),
+  );
 
 /** A file's own name may hold `=` or `:`, so what exists on disk wins. */
 function splitOptions(text: string): Pick<Spec, 'target' | 'options'> {
   const [, target = text, list] = (!existsSync(text) && OPTIONS.exec(text)) || [];
-  const entries = (list?.split(',') ?? []).map((option): [string, string | undefined] => {
-    const [, key = option, value] = /^(.*?)=(.*)$/s.exec(option) ?? [];
-    return [key, value];
-  });
-  return { target, options: new Map(entries) };
+  return { target, options: parseOptions(list?.split(',') ?? []) };
 }
 
 export function parseSpec(text: string): Spec {
@@ -57,7 +63,7 @@ export function movedSpec(spec: Spec, move: (path: string) => string): Spec {
 }
 
 /** They say how to build and call it, and not which setting it has. */
-const UNNAMED_OPTIONS = ['include', 'init', 'check', ...NAMEABLE];
+const UNNAMED_OPTIONS = ['include', 'build', 'init', 'check', ...NAMEABLE];
 const SAYS_NOTHING = /^(src|srcs|sources?|lib|build|malloc)$/i;
 
 /** `./my_malloc.c` is `my_malloc`, `libfoo.so.2` is `foo`, and `mine/src/malloc.c` is `mine`. */

@@ -10,12 +10,15 @@ interface Binary {
   readonly elf: Elf;
 }
 
+export const takesLock = (binaries: readonly Binary[]): boolean =>
+  binaries.some(({ elf }) => [...elf.imports].some((name) => LOCK.test(name)));
+
 /**
  * Without a table nothing claims thread safety, and running threads on a guess would accuse a first malloc. A lock shows
  * it, and so do heaps for each thread with atomics between them.
  */
 export async function showsThreadSafety(binaries: readonly Binary[]): Promise<boolean> {
-  if (binaries.some(({ elf }) => [...elf.imports].some((name) => LOCK.test(name)))) return true;
+  if (takesLock(binaries)) return true;
   if (!binaries.some(({ elf }) => elf.usesThreadLocals)) return false;
   const { stdout } = await runTool([
     'objdump',

@@ -94,6 +94,10 @@ function ruleOf(death: Death): string {
   return death.ending.kind === 'signal' ? death.ending.signal : death.ending.kind;
 }
 
+/** `mmap` and `sbrk` fail with -1. */
+const isNearNull = (address: bigint | undefined): boolean =>
+  address !== undefined && BigInt.asUintN(64, address + 4096n) < 8192n;
+
 /** Where a runner was when it ended. */
 export interface Place {
   /** Finishes the sentence: `in malloc(64)`. */
@@ -118,6 +122,7 @@ export class RunnerDied extends AllocatorFailure {
     this.death = death;
     this.place = place;
     this.failure.call = place.call;
+    if (isNearNull(death.status.faultAddress)) this.failure.nearNull = true;
   }
 
   override get message(): string {

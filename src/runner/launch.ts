@@ -54,6 +54,7 @@ async function launchNative({ load, environment, flags }: Plugin): Promise<Launc
       HEAPBENCH_EXTENT: hooks?.extent ?? '',
       HEAPBENCH_RESET: hooks?.reset ?? '',
       HEAPBENCH_FULL_FLAG: hooks?.fullFlag ?? '',
+      HEAPBENCH_LAYOUT_CALLS: hooks?.layoutCalls ?? '',
       // Lazy binding would put the dynamic linker inside the first timed calls.
       LD_BIND_NOW: '1',
     },

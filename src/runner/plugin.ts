@@ -11,6 +11,7 @@ export interface Hooks {
   readonly extent?: string;
   readonly reset?: string;
   readonly fullFlag?: string;
+  readonly layoutCalls?: string;
 }
 
 /** What stands between sources without a table and the table that they are given. */
@@ -117,8 +118,12 @@ export interface Plugin {
   readonly contract?: Contract;
   /** What was chosen or left out in building it. */
   readonly remarks?: readonly string[];
-  /** Set if heapbench may be calling it wrongly: what to try if its first call fails, which is then not blamed on it. */
-  readonly doubt?: string;
+  /** What heapbench took for true and could not prove, on which any failure rests. */
+  readonly assumptions?: readonly string[];
+  /** It came from its project's own build. */
+  readonly isOwnBuild?: boolean;
+  /** Builds the same sources without optimisation. */
+  readonly unoptimised?: () => Promise<Load>;
   /** A function that each new thread may be meant to call first, which heapbench never does. */
   readonly threadStarter?: string;
 }

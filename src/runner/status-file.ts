@@ -54,14 +54,14 @@ export class StatusFile {
       const position = Number(op - content.readBigUInt64LE(at + 8)) / 8;
       if (op) threads.push({ thread, position, stage: STAGES[content.readUInt32LE(at + 16)] ?? 'calling' });
     }
-    // Both are stored plus one, so that 0 means unknown.
+    // So that 0 means unknown, one is stored plus one, and the other with its top bit flipped: -1 is a likely address.
     const dyingThread = content.readUInt32LE(STATUS.dyingThread);
     const faultAddress = content.readBigUInt64LE(STATUS.faultAddress);
     const frameCount = Math.min(content.readUInt32LE(STATUS.frameCount), MAX_FRAMES);
     return {
       row: content.readUInt32LE(STATUS.row),
       dyingThread: dyingThread ? dyingThread - 1 : undefined,
-      faultAddress: faultAddress ? faultAddress - 1n : undefined,
+      faultAddress: faultAddress ? faultAddress ^ (1n << 63n) : undefined,
       errno: content.readInt32LE(STATUS.dyingErrno),
       frames: Array.from({ length: frameCount }, (_, i) => content.readBigUInt64LE(STATUS.frames + 8 * i)),
       heapWasFull: content.readUInt32LE(STATUS.heapWasFull) !== 0,

@@ -20,11 +20,13 @@ export interface Watch {
 }
 
 const POLL_MS = 20;
+/** Far slower than any machine faults pages in. A call that grows more slowly than this is in a loop. */
+const LEAST_GROWTH_BYTES_PER_MS = 16 * 1024;
 
 /** Gives the function that ends the watch. */
 export function watch({ limits, rssBytes, progress, isWaiting, onBreach, onPoll }: Watch): () => void {
   let seen: Buffer = Buffer.alloc(0);
-  let highestBytes = 0;
+  let bytesAtProgress = 0;
   let stalledMs = 0;
 
   const timer = setInterval(() => {
@@ -35,9 +37,10 @@ export function watch({ limits, rssBytes, progress, isWaiting, onBreach, onPoll 
     // Faulting in one huge block is progress, though no call finishes. A stall is counted in polls, so that time for
     // which this process was held up accuses nobody.
     const snapshot = progress?.();
-    stalledMs = snapshot && (!snapshot.equals(seen) || bytes > highestBytes) ? 0 : stalledMs + POLL_MS;
+    const hasGrown = bytes - bytesAtProgress > LEAST_GROWTH_BYTES_PER_MS * limits.stallMs;
+    stalledMs = snapshot && (!snapshot.equals(seen) || hasGrown) ? 0 : stalledMs + POLL_MS;
     seen = snapshot ?? seen;
-    highestBytes = Math.max(highestBytes, bytes);
+    if (stalledMs === 0) bytesAtProgress = bytes;
     if (stalledMs >= limits.stallMs) return onBreach({ kind: 'hang', stallMs: limits.stallMs });
     onPoll?.();
   }, POLL_MS);

@@ -11,6 +11,8 @@ export const CLAUSES = [
   /** It lives as a process's malloc does: it sets errno, shares the break, and its RSS follows its use. */
   'c-library',
   'hardening',
+  /** A freed block's memory can be had again. An arena without a `free` for single blocks has no such thing. */
+  'reuse',
 ] as const;
 export type Clause = (typeof CLAUSES)[number];
 
@@ -21,9 +23,10 @@ export const CLAUSE_NAMES: Readonly<Record<Clause, string>> = {
   'out-of-memory': 'to go on once its heap is full',
   'c-library': "to serve as a process's malloc",
   hardening: 'hardening',
+  reuse: 'to reuse single blocks',
 };
 
-export const CONVENTIONS = ['c', 'csapp', '15-213', 'cs107', 'freertos', 'arena'] as const;
+export const CONVENTIONS = ['c', 'csapp', '15-213', 'cs107', 'freertos', 'arena', 'class', 'pmr', 'rust'] as const;
 export type Convention = (typeof CONVENTIONS)[number];
 
 export const contractSchema = z.object({
@@ -41,6 +44,18 @@ export type Contract = z.infer<typeof contractSchema>;
 
 export const C_CONTRACT: Contract = { convention: 'c', waives: [] };
 
+/** What an allocator leaves out if it is one part of a program, and not the process's malloc. */
+export const EMBEDDED: readonly Clause[] = ['c-library', 'hardening'];
+
+/** Those that the `contract` option can choose, and what each leaves out. No standard says what a class must do at its limits. */
+export const CHOOSABLE = {
+  c: [],
+  arena: EMBEDDED,
+  class: [...EMBEDDED, 'huge-sizes', 'out-of-memory'],
+  pmr: EMBEDDED,
+  rust: EMBEDDED,
+} as const satisfies Partial<Record<Convention, readonly Clause[]>>;
+
 export const CONVENTION_NAMES: Readonly<Record<Convention, string>> = {
   c: 'a C allocator',
   csapp: 'a CS:APP malloc lab',
@@ -48,6 +63,9 @@ export const CONVENTION_NAMES: Readonly<Record<Convention, string>> = {
   cs107: 'a CS107 heap allocator',
   freertos: 'a FreeRTOS heap',
   arena: 'an arena allocator',
+  class: 'a C++ class',
+  pmr: 'a std::pmr::memory_resource',
+  rust: 'a Rust allocator',
 };
 
 export const isCourse = ({ convention }: Contract): boolean =>

@@ -18,6 +18,7 @@ export const failureSchema = z.object({
   ),
   call: text.optional().describe('The function in which the process ended'),
   site: text.optional().describe("The place in the allocator's source at which it ended"),
+  nearNull: z.boolean().optional().describe('For a bad access: it was at or just after address 0 or -1'),
   uses: z
     .array(z.string())
     .optional()

@@ -1,6 +1,6 @@
 import { describeMappingLimit } from '../support/ulimit.ts';
 import { formatBytes, formatCount, plural } from '../support/units.ts';
-import { CLAUSE_NAMES, CONVENTION_NAMES, type Contract } from './contract.ts';
+import { CLAUSE_NAMES, CONVENTION_NAMES, type Contract, waives } from './contract.ts';
 import type { Need, Note, Skip } from './reasons.ts';
 
 const NAMES: Partial<Record<Need, string>> = { aligned: 'aligned allocation', 'c++': 'operator new' };
@@ -82,7 +82,8 @@ export function describeContract(name: string, contract: Contract): string {
     pointerBits?.built === 32 && '32-bit pointers',
     checker && `its ${checker}`,
   ];
-  return `${name}: ${CONVENTION_NAMES[convention]}, held to ${terms.filter(Boolean).join(', ')}.`;
+  const reuse = waives(contract, 'reuse') ? ' It frees no single block, so workloads end when they have filled it.' : '';
+  return `${name}: ${CONVENTION_NAMES[convention]}, held to ${terms.filter(Boolean).join(', ')}.${reuse}`;
 }
 
 /** For what comes in a case's own words, and on which no code decides. */

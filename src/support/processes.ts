@@ -1,5 +1,7 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { InputError } from './errors.ts';
 
 const running = new Set<ChildProcess>();
 
@@ -65,6 +67,12 @@ export function runTool(
       finish(false);
     });
   });
+}
+
+/** `why` says what needs it. */
+export function requireTool(name: string, why: string): void {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  if (!folders.some((folder) => existsSync(join(folder, name)))) throw new InputError(`${name} is not installed, and ${why}.`);
 }
 
 /** The fields of /proc/PID/stat from the third, the state, on. None for a process that has gone. */

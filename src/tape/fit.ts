@@ -9,6 +9,8 @@ export interface Fit {
   readonly share: number;
   /** Ask for one byte in place of none. */
   readonly avoidsZero: boolean;
+  /** What is freed goes on taking room. */
+  readonly keepsFreed?: boolean;
 }
 
 /** A header, a footer and rounding. */
@@ -21,16 +23,17 @@ export const footprintOf = (liveBytes: number, blocks = 1): number => liveBytes 
 export const roomIn = (heapBytes = Number.POSITIVE_INFINITY): number => heapBytes / 4;
 
 /** A thread that leaves out the blocks which don't fit, and every later call on them. */
-export function fitted(main: TapeThread, { mostBytes, share, avoidsZero }: Fit): TapeThread {
+export function fitted(main: TapeThread, { mostBytes, share, avoidsZero, keepsFreed }: Fit): TapeThread {
   const random = new Random(1, 'fit');
   const footprints = new Map<Block, number>();
   const inner = new Map<TapeThread, TapeThread>();
   let liveBytes = 0;
   const asked = (size: number): number => (avoidsZero && size === 0 ? 1 : size);
+  const roomFrom = (block: Block): number => (keepsFreed ? 0 : (footprints.get(block) ?? 0));
   const admit = (bytes: number, call: () => Block): Block => {
     if (liveBytes + bytes > mostBytes) return LEFT_OUT;
     const block = call();
-    liveBytes += bytes - (footprints.get(block) ?? 0);
+    liveBytes += bytes - roomFrom(block);
     footprints.set(block, bytes);
     return block;
   };
@@ -49,7 +52,7 @@ export function fitted(main: TapeThread, { mostBytes, share, avoidsZero }: Fit):
       free(block) {
         if (!footprints.has(block)) return;
         thread.free(block);
-        liveBytes -= footprints.get(block) ?? 0;
+        liveBytes -= roomFrom(block);
         footprints.delete(block);
       },
       scribble: (block, times) => footprints.has(block) && thread.scribble(block, times),

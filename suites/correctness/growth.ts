@@ -62,6 +62,7 @@ const steady = (id: string, what: string, sizes: readonly number[], cycle: Cycle
   check({
     id: `steady-${id}`,
     summary: `Churn of ${what}, ${formatBytes(sizes[0] ?? 0)} to ${formatBytes(sizes.at(-1) ?? 0)}, stops growing (a warning if not)`,
+    clauses: ['reuse'],
     needs: [...needs, 'raw-pointers'],
     asksForMuch: true,
     async run(scene) {

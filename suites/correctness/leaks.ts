@@ -25,6 +25,7 @@ const loops = (
   check({
     id,
     summary: `${summary} (a warning if not)`,
+    clauses: ['reuse'],
     needs: [...needs, 'raw-pointers'],
     asksForMuch: true,
     async run(scene) {

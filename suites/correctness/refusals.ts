@@ -55,7 +55,7 @@ const exhaustion = (tier: string, size: number) =>
 const fullHeap = check({
   id: 'full-heap',
   summary: 'A heap of a fixed size gives NULL when it is full, and its blocks again once they are freed',
-  clauses: ['out-of-memory'],
+  clauses: ['reuse', 'out-of-memory'],
   async run({ heap, blocks, skip, warn }) {
     const heapBytes = heap.traits.contract?.heapBytes ?? skip('its heap has no fixed size');
     const sizes = doublings(16, Math.min(heapBytes / 16, GiB / 4)).reverse();
@@ -120,6 +120,8 @@ const refused = (call: SystemCall, errno: keyof typeof constants.errno, when: st
     async run(scene) {
       const { heap } = scene;
       const occasion = `with ${call} failing`;
+      // What goes wrong with nothing refused is not the refusal's doing.
+      await scene.onFreshHeap((other) => recycle({ ...scene, heap: other }));
       await heap.freeMany((await heap.mallocMany([24])).filter(Boolean));
       await heap.refuse(call, constants.errno[errno]);
       await survives(`refused-${call}`, occasion, () =>

@@ -3,10 +3,10 @@ import type { Case } from '../../cases/case.ts';
 import { CLAUSE_NAMES, type Clause, type Contract, waives } from '../../schema/contract.ts';
 import type { Skip } from '../../schema/reasons.ts';
 import { isFailure } from '../../schema/report.ts';
-import type { Outcome } from '../results/outcome.ts';
+import { type Outcome, skipped } from '../results/outcome.ts';
 
 /** Without these, a case would tell its author nothing. The other clauses are tried all the same. */
-const NOT_TRIED: readonly Clause[] = ['hardening', 'c-library'];
+const NOT_TRIED: readonly Clause[] = ['hardening', 'c-library', 'reuse'];
 
 export function waiverOf(definition: Case, contract: Contract | undefined): Skip | undefined {
   const clauses: readonly Clause[] =
@@ -22,6 +22,9 @@ export function underContract(
   contract: Contract | undefined,
 ): Outcome {
   const { failure, status, message } = outcome;
+  // It has used up its memory, as it must in the end.
+  if (waives(contract, 'reuse') && (failure?.rule === 'memory' || (failure?.rule === 'null' && status === 'warn')))
+    return skipped({ kind: 'waived', clause: 'reuse' });
   const clause = definition.clauses?.find((one) => !NOT_TRIED.includes(one)) ?? failure?.clause;
   if (!failure || !clause || !isFailure(status)) return outcome;
   failure.clause = clause;

@@ -37,6 +37,8 @@ export class WorkloadTapes {
   readonly whole: Variant;
   readonly workload: Workload;
   readonly recording: Recording | undefined;
+  /** It is timed in one play on a fresh heap: a program's whole life, or beside an arena that could not play it twice. */
+  readonly isPlayedOnce: boolean;
   private readonly session: Session;
   private readonly variants = new Map<string, Variant>();
   private readonly uncut: Tape;
@@ -50,6 +52,7 @@ export class WorkloadTapes {
     this.uncut = uncut.file.tape;
     const room = leastRoom(allocators.map(({ plugin }) => plugin.contract));
     this.sharedRoom = workload.checkOnly || this.isEmptied(this.variant(ALL, room)) ? undefined : room;
+    this.isPlayedOnce = Boolean(workload.isWholeLife?.()) || room.waives.includes('reuse');
     this.whole = this.variant(ALL, this.sharedRoom ?? UNBOUNDED);
     this.recording = this.whole === uncut ? workload.recording?.() : undefined;
   }
@@ -97,7 +100,7 @@ export class WorkloadTapes {
 
   describe(): NonNullable<CaseEntry['workload']> {
     const { streams, calls, concurrency } = this.whole.file.tape;
-    const heap = this.workload.isWholeLife?.() ? 'fresh' : 'warm';
+    const heap = this.isPlayedOnce ? 'fresh' : 'warm';
     return { hash: hashOf(streams).slice(0, 16), ops: calls, threads: concurrency, heap };
   }
 

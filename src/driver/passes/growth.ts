@@ -4,6 +4,7 @@ import { FLOOR } from '../../runner/launch.ts';
 import type { Plugin } from '../../runner/plugin.ts';
 import type { Holdings } from '../../runner/proc.ts';
 import type { TapeFile } from '../../runner/tape-file.ts';
+import { waives } from '../../schema/contract.ts';
 import { MiB } from '../../support/units.ts';
 import type { Tape } from '../../tape/format.ts';
 import type { Session } from '../session.ts';
@@ -23,11 +24,11 @@ async function repeatAndWatch(
   session: Session,
 ): Promise<Growth | undefined> {
   const { tape } = tapeFile;
-  // Its RSS would tell of the language.
-  if (plugin.kind.countsOwnMemory) return undefined;
+  // The RSS of one would tell of its language, and the other is meant to grow.
+  if (plugin.kind.countsOwnMemory || waives(plugin.contract, 'reuse')) return undefined;
   const budgetMs = BUDGETS_FOR_A_SPELL * session.budgetMs(tape, plugin);
   // A course's heap is emptied between timed plays, which would hide a leak.
-  const unemptied = { ...plugin, load: { ...plugin.load, hooks: undefined } };
+  const unemptied = { ...plugin, load: { ...plugin.load, hooks: { layoutCalls: plugin.load.hooks?.layoutCalls } } };
   try {
     return await session.withRunner(unemptied, { tapeFile }, async (runner) =>
       runner.traits.features.quarantine

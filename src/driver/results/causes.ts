@@ -4,7 +4,9 @@ import { isFailure, type Result } from '../../schema/report.ts';
 
 /** They show that the heap is damaged, after which anything may follow. */
 const DAMAGE = ['overlap', 'damaged', 'invalid-heap'];
-const AFTERMATH = /^(SIG|hang$|exit$|garbled$|memory$|null$|usable-size$|not-copied$|misaligned$)/;
+const SILENT_HARM = [...DAMAGE, 'not-copied', 'not-zero'];
+/** An abort is the allocator's own check, which may as well be about something else. */
+const AFTERMATH = /^(SIG(?!ABRT)|hang$|exit$|garbled$|memory$|null$|usable-size$|not-copied$|misaligned$)/;
 
 const failureOf = ({ failure, status }: Result): Failure => failure ?? { rule: status };
 const usesOf = (result: Result): readonly string[] => failureOf(result).uses ?? [];
@@ -15,6 +17,13 @@ export function symptomOf(result: Result): string {
   if (site) return `in ${site.split(', called from ')[0]}`;
   if (rule === 'misaligned') return call === 'aligned' ? 'alignment ignored' : rule;
   return call ? `${rule} in ${call}` : rule;
+}
+
+/** Silent damage is graver than a crash, and either is graver in ordinary use than in a corner of C. */
+export function gravityOf(result: Result): number {
+  const { rule, clause } = failureOf(result);
+  const harm = SILENT_HARM.includes(rule) ? 3 : rule === 'SIGABRT' || rule === 'null' ? 0 : AFTERMATH.test(rule) ? 2 : 1;
+  return harm + (clause ? 0 : 4);
 }
 
 /** Ordinary calls before corners of C, then the fewest kinds of call, then the fewest calls. */

@@ -84,9 +84,9 @@ export class Measurement {
 
   /** Its window is counted in calls, so that it has no chores which a wait would bring on. */
   get canAlternate(): boolean {
-    const { whole, workload } = this.tapes;
+    const { whole, isPlayedOnce } = this.tapes;
     const isSliced = canBeSliced({ plugin: this.allocator.plugin, tapeFile: whole.file });
-    return this.canGoOn && isSliced && !workload.isWholeLife?.() && Number.isFinite(this.window.calls);
+    return this.canGoOn && isSliced && !isPlayedOnce && Number.isFinite(this.window.calls);
   }
 
   /** A measurement with no figures yet, which need not be checked again. */
@@ -166,7 +166,7 @@ export class Measurement {
   async time(wanted: Wanted): Promise<void> {
     if (this.slowMessage) return this.step((variant, usualMs) => this.timePart(variant, usualMs));
     // V8 must have seen the tape before an allocator's speed can show.
-    const isWarm = !(this.tapes.workload.isWholeLife?.() && this.allocator.plugin.kind.isNative);
+    const isWarm = !(this.tapes.isPlayedOnce && this.allocator.plugin.kind.isNative);
     const take = (wantsSpeed: boolean, wantsLatency: boolean): Promise<void> =>
       this.step((variant, usualMs) =>
         this.timeWhole(variant, usualMs, { ...wanted, isWarm, wantsSpeed, wantsLatency }),

@@ -5,10 +5,11 @@ import { dirname, join, relative } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { compile, languageOf } from '../../native/compiler.ts';
 import { asBuildError, BuildError } from '../../native/diagnostics.ts';
-import { InputError } from '../../support/errors.ts';
+import type { InputError } from '../../support/errors.ts';
 import { shellCommand } from '../../support/text.ts';
 import type { SourceSet } from '../source-set.ts';
 import { seemsSpare } from './clues.ts';
+import { NotBuilt } from './refusals.ts';
 import { depthOf, leastBy } from './root.ts';
 
 const MOST_LEVELS_UP = 3;
@@ -66,7 +67,7 @@ export async function explainCompileError(
   source: string,
   set: SourceSet,
 ): Promise<InputError> {
-  const advise = (advice: string): InputError => new InputError(`${error.message}\n${advice}`);
+  const advise = (advice: string): InputError => new NotBuilt(`${error.message}\n${advice}`, source);
   if (!error.missingHeader)
     return advise(
       'If it needs a macro or a folder of headers, add :define=NAME or :include=FOLDER to its path.',
@@ -96,9 +97,9 @@ export async function explainCompileError(
 
 export function explainLinkError(error: BuildError, set: SourceSet): InputError {
   const { undefinedSymbols: symbols } = error;
-  if (symbols.length === 0) return error;
+  if (symbols.length === 0) return new NotBuilt(error.message);
   const more = symbols.length > MOST_SYMBOLS_SHOWN ? ` and ${symbols.length - MOST_SYMBOLS_SHOWN} more` : '';
-  return new InputError(
+  return new NotBuilt(
     `${set.what} does not link: none of its files defines ${symbols.slice(0, MOST_SYMBOLS_SHOWN).join(', ')}${more}.\n` +
       'Give the folder that holds all of its sources, or name a library under "flags" in a config file.',
   );

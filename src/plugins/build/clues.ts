@@ -34,3 +34,13 @@ export function seemingDefinitions(text: string): Set<string> {
   );
   return new Set([...functions, ...variables].map(([, name = '']) => name));
 }
+
+/** A function that sets a heap up, or gives it memory. */
+export const SEEMS_TO_START =
+  /(?<!de|un|re)init|create|set_?up|(?<![a-z])(new|make|start|embed|open)(?![a-z])|assign_?mem|add_?(region|pool|block|mem|heap|arena)/i;
+
+/** The macro by which a library that is one header is asked for its code. */
+export const implementationMacroIn = (text: string): string | undefined =>
+  /^[ \t]*#[ \t]*if(?:def| defined)[ \t(]*(\w+_IMPL(?:EMENTATION)?)\b/m.exec(text)?.[1];
+
+export const seemsAllocator = (name: string): boolean => /[mM]alloc$|^get_(test|bench)_allocator$/.test(name);

@@ -1,10 +1,10 @@
 /** Which file is the allocator, where several could be. */
 import { basename, dirname, parse, sep } from 'node:path';
-import { InputError } from '../../support/errors.ts';
 import { shellCommand } from '../../support/text.ts';
 import { TABLE_FUNCTIONS } from '../hosting/names.ts';
 import type { SourceSet } from '../source-set.ts';
 import { seemsSpare } from './clues.ts';
+import { SeveralAllocators } from './refusals.ts';
 
 /** The file that a convention has its allocator in, and a function that shows it to be that file. */
 const CONVENTIONAL = [
@@ -37,7 +37,7 @@ export function chooseRoot(rivals: readonly string[], set: SourceSet): string {
   );
   if (best.length === 1) return best[0] as string;
   const specs = best.slice(0, MOST_LISTED).flatMap((path) => ['-a', set.specFor(path)]);
-  throw new InputError(
+  throw new SeveralAllocators(
     `${set.what} holds ${best.length} allocators. Choose one, or compare them:\n  ${shellCommand(['heapbench', 'run', ...specs])}`,
   );
 }

@@ -2,18 +2,18 @@
 import { dirname } from 'node:path';
 import { BuildError } from '../../native/diagnostics.ts';
 import { EXTRA_FUNCTIONS } from '../../schema/functions.ts';
-import { InputError } from '../../support/errors.ts';
 import {
+  ADAPTER_PREFIX,
   type EntryPoint,
   findEntry,
   type NameChoices,
   nameIn,
   refuseNameless,
-  TABLE_FUNCTIONS,
 } from '../hosting/names.ts';
 import type { SourceSet } from '../source-set.ts';
 import { explainCompileError } from './advice.ts';
-import { seemsSpare, seemsTest } from './clues.ts';
+import { seemsAllocator, seemsSpare, seemsTest } from './clues.ts';
+import { NotBuilt } from './refusals.ts';
 import { chooseRoot, conventionalRoot, depthOf, leastBy } from './root.ts';
 import { compileUnit, namesIn, type Unit } from './unit.ts';
 
@@ -21,8 +21,6 @@ import { compileUnit, namesIn, type Unit } from './unit.ts';
 const LIBC_ALLOCATION = /^([mc]alloc|realloc|free|aligned_alloc|(posix_)?memalign)$/;
 
 const OPERATOR_NEW = '_Znwm';
-
-const seemsAllocator = (name: string): boolean => /[mM]alloc$/.test(name) || TABLE_FUNCTIONS.includes(name);
 
 export class FileSelection {
   /** The first defines malloc, or the table. */
@@ -57,8 +55,9 @@ export class FileSelection {
       await this.addRelatives(entry, also);
       return entry;
     }
+    // A driver's error would only distract from the allocator's names.
     const [suspect] = leastBy(
-      this.broken(),
+      this.broken().filter((path) => !set.seemsToDefine(path).has('main') || set.sources.length === 1),
       (path) => ![...set.seemsToDefine(path)].some(seemsAllocator),
       (path) => seemsTest(path, set.folder),
       (path) => seemsSpare(path, set.folder),
@@ -67,9 +66,22 @@ export class FileSelection {
     return refuseNameless(namesIn(units), set.what, choices);
   }
 
+  /** Begins with an adapter alone. The other files are compiled only if the linker asks for more. */
+  async startFrom(adapter: string): Promise<EntryPoint> {
+    this.units.push(await this.require(adapter));
+    const [names, choices] = [namesIn(this.units), { prefix: ADAPTER_PREFIX }];
+    return findEntry(names, adapter, choices) ?? refuseNameless(names, adapter, choices);
+  }
+
   /** Looks further afield for what the linker missed, and says whether that added anything. */
   async supply(names: readonly string[]): Promise<boolean> {
     const before = this.units.length;
+    if (this.pool.length === 0) {
+      const all = await this.compile(this.set.sources);
+      this.pool = all.filter(({ elf, source }) => !elf.functions.has('main') && !seemsTest(source, this.set.folder));
+      for (const unit of [...this.units]) this.addProviders(unit);
+      if (this.units.length > before) return true;
+    }
     for (const name of names)
       await this.addByClue(name.replace(/\(.*/, '').split('::').at(-1) ?? '', [
         ...this.set.sources,
@@ -181,13 +193,17 @@ export class FileSelection {
 
   private refuseTie(name: string, sources: readonly string[]): never {
     const files = sources.map((path) => this.set.nameOf(path)).join(', ');
-    throw new InputError(
+    throw new NotBuilt(
       `${this.set.what}: several files define ${name} (${files}). List the files to build under "sources" in a config file.`,
     );
   }
 
   private add(unit: Unit): void {
     this.units.push(unit);
+    this.addProviders(unit);
+  }
+
+  private addProviders(unit: Unit): void {
     const weak = [...unit.elf.definitions]
       .filter(([, binding]) => binding === 'weak')
       .map(([symbol]) => symbol);

@@ -14,6 +14,8 @@ export interface Unit {
   readonly flags: readonly string[];
   readonly object: string;
   readonly elf: Elf;
+  /** For an object from another language. Otherwise they are read from its debug information. */
+  readonly signatures?: Signatures;
 }
 
 export const namesIn = (units: readonly Unit[]): Names =>
@@ -50,6 +52,18 @@ const LEAKED_HEADERS = ['stdarg.h', 'stdint.h', 'stddef.h', 'sys/types.h'].flatM
   header,
 ]);
 
+/**
+ * gcc 14 and clang 16 made errors of what old C does freely, and gcc 15 made `bool` a keyword
+ * (https://gcc.gnu.org/gcc-14/porting_to.html, and gcc-15). Compilers pass over a `-Wno-` that they don't know.
+ */
+const OLD_C = [
+  '-std=gnu17',
+  ...['int-conversion', 'incompatible-pointer-types', 'incompatible-function-pointer-types', 'implicit-int']
+    .concat('return-mismatch', 'return-type', 'declaration-missing-parameter-type')
+    .map((warning) => `-Wno-${warning}`),
+];
+const OTHER_DIALECT = { c: OLD_C, 'c++': ['-std=gnu++20'] };
+
 /** Code that has an `mremap` or a `strchrnul` of its own compiles only without `_GNU_SOURCE`. */
 export async function compileUnit(
   source: string,
@@ -58,14 +72,16 @@ export async function compileUnit(
 ): Promise<Unit | BuildError> {
   const first = await compileWith(source, [GNU_SOURCE, ...flags], what).catch(asBuildError);
   if (!(first instanceof BuildError) || first.missingHeader) return first;
-  for (const other of [flags, [GNU_SOURCE, ...LEAKED_HEADERS, ...flags]]) {
+  const lenient = [...OTHER_DIALECT[languageOf(source)], ...flags];
+  for (const other of [[GNU_SOURCE, ...lenient], lenient, [GNU_SOURCE, ...LEAKED_HEADERS, ...lenient]]) {
     const unit = await compileWith(source, other, what).catch(asBuildError);
     if (!(unit instanceof BuildError)) return unit;
   }
   return first;
 }
 
-export async function signaturesOf({ object, elf }: Unit): Promise<Signatures> {
+export async function signaturesOf({ object, elf, signatures }: Unit): Promise<Signatures> {
+  if (signatures) return signatures;
   const folder = await cached('signatures', [readFileSync(object)], async (draft) => {
     writeFileSync(
       join(draft, 'signatures.json'),

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CType } from '../../native/signatures.ts';
 import type { Glued, Hooks } from '../../runner/plugin.ts';
-import type { FunctionName } from '../../schema/functions.ts';
+import type { FunctionName, Symbols } from '../../schema/functions.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { type Callee, type Calls, type HostedCall, SHAPES, type Shape } from './calls.ts';
 import type { Argument, StartUpStep } from './start-up.ts';
@@ -21,6 +21,8 @@ export interface Surroundings {
   readonly emptying?: readonly string[];
   /** An expression for the heap's extent, which may use the `lowest` and `highest` addresses that blocks have had. */
   readonly extent?: string;
+  /** The functions of C's that the parts define, in place of its own. */
+  readonly provides?: Symbols;
   /** Its pointers have 32 bits. */
   readonly isNarrow?: boolean;
 }
@@ -118,6 +120,17 @@ function writeCall(writer: Writer, role: FunctionName, call: HostedCall, isNarro
   );
 }
 
+function writeForwarder(writer: Writer, role: FunctionName, target: string): void {
+  const { result, parameters } = SHAPES[role] as Shape;
+  const names = parameters.map((_, index) => `argument_${index}`);
+  writer.provide(
+    role,
+    STANDARD_TYPES[result],
+    parameters.map((kind, index) => `${STANDARD_TYPES[kind]} ${names[index]}`),
+    [`${result === 'void' ? '' : 'return '}${target}(${names.join(', ')});`],
+  );
+}
+
 function startStatement(writer: Writer, step: StartUpStep): string {
   const call = writer.step(step);
   const { kind, signed } = step.signature?.result ?? {};
@@ -147,7 +160,7 @@ function writeChecker(writer: Writer, checker: StartUpStep): string[] {
 }
 
 export function adapterOf({ calls, startUp, checker, surroundings }: Hosted): Glued & { hooks: Hooks } {
-  const { parts, macros = {}, setUp = [], emptying, extent, isNarrow = false } = surroundings;
+  const { parts, macros = {}, setUp = [], emptying, extent, provides = {}, isNarrow = false } = surroundings;
   const writer = new Writer(isNarrow);
   writer.lines.push(
     ...['errno', 'stdbool', 'stddef', 'stdint', 'unistd'].map((header) => `#include <${header}.h>`),
@@ -158,6 +171,7 @@ export function adapterOf({ calls, startUp, checker, surroundings }: Hosted): Gl
   if (structure) writer.lines.push(`static _Alignas(64) char host_structure[${structure.bytes}];`);
   if (calls.handle) writer.lines.push(`static void *host_handle${structure ? ' = host_structure' : ''};`);
   for (const [role, call] of calls.byRole) writeCall(writer, role, call, isNarrow);
+  for (const [role, target] of Object.entries(provides)) writeForwarder(writer, role as FunctionName, target);
 
   const starting = startUp.map((step) => startStatement(writer, step));
   const all = [...setUp, ...starting, ...(checker ? writeChecker(writer, checker) : [])];
@@ -166,6 +180,7 @@ export function adapterOf({ calls, startUp, checker, surroundings }: Hosted): Gl
     extent: extent && `${OURS}extent`,
     reset: emptying && `${OURS}reset`,
     fullFlag: parts.includes('memlib') ? `${OURS}full_flag` : undefined,
+    layoutCalls: parts.includes('layouts') ? `${OURS}layout_calls` : undefined,
   };
   if (emptying) writer.define(`int ${hooks.reset}(void)`, [...emptying, ...starting, 'return 0;']);
   if (extent) writer.define(`size_t ${hooks.extent}(char *lowest, char *highest)`, [`return ${extent};`]);

@@ -85,21 +85,23 @@ export function findCalls(code: Code, family: NameFamily): Calls {
   const calleeFor = (role: FunctionName) => calleeOf(code, nameIn(code.names, family, role) ?? '');
   const first = calleeFor('malloc')?.signature?.parameters[0];
   const handle = first?.kind === 'pointer' ? first : undefined;
+  if (handle?.name === 'this')
+    throw new InputError(`${code.what}: ${nameIn(code.names, family, 'malloc')} needs an object to be made first.`);
   const byRole = new Map<FunctionName, HostedCall>();
   const misfits: string[] = [];
   for (const role of family.spellings.keys()) {
     const callee = calleeFor(role);
     if (!callee) continue;
     const { signature } = callee;
+    const [only, more] = signature?.parameters ?? [];
+    // It drops the whole arena, and takes no block.
+    if (role === 'free' && !more && only?.pointee?.structure && isSameHandle(only, handle)) continue;
     const takesHandle = Boolean(handle && signature && fits(role, signature, handle));
     if (takesHandle || (signature ? fits(role, signature) : !handle))
       byRole.set(role, { ...callee, takesHandle });
     else if (role !== 'malloc' && role !== 'free') misfits.push(describeCallee(callee));
     else
-      throw new InputError(
-        `${code.what}: heapbench can't tell how to call ${describeCallee(callee)}. ` +
-          `Write a function that calls it and takes just ${role === 'free' ? 'a pointer' : 'a size'}, and add :${role}=NAME to the path.`,
-      );
+      throw new InputError(`${code.what}: heapbench can't tell how to call ${describeCallee(callee)}.`);
   }
   return { byRole, handle, misfits };
 }

@@ -1,14 +1,14 @@
 /** Recognises the convention that an allocator was written to, and gives the surroundings and the contract that go with it. */
 import { basename } from 'node:path';
 import { constantIn } from '../../native/constants.ts';
-import { C_CONTRACT, type Clause, type Contract } from '../../schema/contract.ts';
+import { C_CONTRACT, type Clause, type Contract, EMBEDDED } from '../../schema/contract.ts';
 import { InputError } from '../../support/errors.ts';
 import { formatBytes, GiB, KiB, MiB } from '../../support/units.ts';
 import { largestOf, type Surroundings } from './adapter.ts';
 import type { Calls, Code } from './calls.ts';
 import type { Supply } from './memory-supply.ts';
 import { FREERTOS } from './names.ts';
-import type { StartUpStep } from './start-up.ts';
+import { isGivenMemory, type StartUpStep } from './start-up.ts';
 
 export interface ConventionClues {
   readonly code: Code;
@@ -20,8 +20,6 @@ export interface ConventionClues {
   readonly startUp: readonly StartUpStep[];
   readonly supply: Supply;
   readonly isNarrow: boolean;
-  /** Options had to name its functions. */
-  readonly isNamed: boolean;
   /** The `heap` option. */
   readonly heapBytes?: number;
 }
@@ -29,11 +27,10 @@ export interface ConventionClues {
 export interface Recognised {
   readonly contract: Contract;
   readonly surroundings: Surroundings;
-  /** Why a first call that fails may be heapbench's doing, and what to try. */
-  readonly doubt?: string;
+  /** What heapbench had to choose for it. */
+  readonly assumption?: string;
 }
 
-const EMBEDDED: Clause[] = ['c-library', 'hardening'];
 const COURSE: Clause[] = [...EMBEDDED, 'huge-sizes', 'out-of-memory'];
 
 /** Where each course's own driver puts the heap, since some code counts on that. Old code needs it under 2 GiB. */
@@ -48,7 +45,7 @@ const HEAP_BYTES = {
 /** The least that arenas for 32-bit machines give. */
 const ARENA_ALIGNMENT = 4;
 
-const ARENA: Contract = { convention: 'arena', alignment: ARENA_ALIGNMENT, waives: EMBEDDED };
+export const ARENA: Contract = { convention: 'arena', alignment: ARENA_ALIGNMENT, waives: [...EMBEDDED] };
 
 const BLOCK_SPAN = '(size_t)(highest - lowest)';
 /** From whichever end of its memory it allocates. */
@@ -133,16 +130,14 @@ function arena({ calls, startUp: [step], heapBytes: chosen, code }: ConventionCl
       setUp: isOurs ? ['host_map();'] : [],
       extent: isOurs ? FROM_AN_END : undefined,
     },
-    doubt: chosen
+    assumption: chosen
       ? undefined
-      : `It was given ${formatBytes(heapBytes)} through ${step?.name}. Add :heap=SIZE to its path, with a size that it is made for.`,
+      : `It was given ${formatBytes(heapBytes)} through ${step?.name}. If it is made for another size, add :heap=SIZE to its path.`,
   };
 }
 
-const TAKES_MEMORY = /init|create|setup|assign|add|region/i;
-
 /** It needs nothing around it, though where its memory comes from may show the heap's extent. */
-function selfContained({ supply, heapBytes, code, prefix, isNamed }: ConventionClues): Recognised {
+function selfContained({ supply, heapBytes, code, prefix }: ConventionClues): Recognised {
   const extents: Partial<Record<Supply['kind'], string>> = {
     array: BLOCK_SPAN,
     break: `(char *)sbrk(0) > highest ? (size_t)((char *)sbrk(0) - lowest) : ${BLOCK_SPAN}`,
@@ -152,7 +147,7 @@ function selfContained({ supply, heapBytes, code, prefix, isNamed }: ConventionC
     prefix !== '' && prefix !== 'mem_' && code.names.has('mem_sbrk') && code.names.has('mem_init');
   return {
     contract: {
-      ...(isNamed && supply.kind === 'array' ? ARENA : C_CONTRACT),
+      ...(prefix !== '' && !hasModel && supply.kind === 'array' ? ARENA : C_CONTRACT),
       heapBytes: heapBytes ?? (hasModel ? undefined : supply.arrayBytes),
     },
     surroundings: {
@@ -160,34 +155,28 @@ function selfContained({ supply, heapBytes, code, prefix, isNamed }: ConventionC
       setUp: hasModel ? ['void mem_init(bool);', 'mem_init(false);'] : [],
       extent: extents[supply.kind],
     },
-    doubt:
-      supply.kind === 'none' &&
-      prefix !== '' &&
-      [...code.names.keys()].some((name) => TAKES_MEMORY.test(name))
-        ? "It has no memory of its own, and heapbench can't tell how to give it some. Write a function that does so and takes (void *memory, size_t bytes), and add :init=NAME to the path."
-        : undefined,
   };
 }
 
 async function freeRtos(evidence: ConventionClues): Promise<Recognised> {
   if (basename(evidence.source) === 'heap_1.c')
     throw new InputError(`${evidence.code.what}: FreeRTOS's heap_1.c forbids free, which every case calls`);
-  const { contract, surroundings, doubt } = givenMemory(evidence) ? arena(evidence) : selfContained(evidence);
+  const { contract, surroundings, assumption } = givenMemory(evidence) ? arena(evidence) : selfContained(evidence);
   const alignment = asAlignment(await constantIn('FreeRTOS.h', 'portBYTE_ALIGNMENT', evidence.flags));
   return {
     contract: {
       ...contract,
       convention: 'freertos',
       alignment: alignment ?? ARENA_ALIGNMENT,
-      waives: EMBEDDED,
+      waives: [...EMBEDDED],
     },
     surroundings: { ...surroundings, parts: [...surroundings.parts, 'freertos'] },
-    doubt,
+    assumption,
   };
 }
 
 const givenMemory = ({ startUp }: ConventionClues): boolean =>
-  startUp.some(({ args }) => args.includes('memory') || args.includes('size'));
+ startUp.some(isGivenMemory);
 
 export async function recognise(evidence: ConventionClues): Promise<Recognised> {
   const { prefix, startUp, supply } = evidence;

@@ -1,13 +1,14 @@
 /** From compiled sources without a table to the C that hosts them, and the contract that they are held to. */
 import type { Found, Glued, Hooks } from '../../runner/plugin.ts';
-import { C_CONTRACT } from '../../schema/contract.ts';
+import { C_CONTRACT, isCourse } from '../../schema/contract.ts';
 import { namesIn, signaturesOf, type Unit } from '../build/unit.ts';
 import { adapterOf } from './adapter.ts';
-import { findCalls } from './calls.ts';
-import { recognise } from './conventions.ts';
+import { type Calls, findCalls } from './calls.ts';
+import { type Recognised, recognise } from './conventions.ts';
+import { wantsLayouts, withFreeing } from './freeing.ts';
 import { supplyOf } from './memory-supply.ts';
-import { type NameChoices, type NameFamily, requireNames } from './names.ts';
-import { findChecker, findStartUp, possibleStarter } from './start-up.ts';
+import { type NameChoices, type NameFamily, type Names, requireNames } from './names.ts';
+import { findChecker, findStartUp, isGivenMemory, possibleStarters } from './start-up.ts';
 
 /** What the options of a SPEC say of how to host it. */
 export interface HostChoices {
@@ -18,7 +19,12 @@ export interface HostChoices {
   readonly pointerBits?: number;
 }
 
-export interface Hosting extends Pick<Found, 'contract' | 'doubt'> {
+export interface Hosting extends Pick<Found, 'contract'>, Pick<Recognised, 'assumption'> {
+  /** Functions that are not called, and that may be meant to be called first. */
+  readonly starters: Names;
+  /** A course or a kernel has said what it is held to. */
+  readonly isConventional: boolean;
+  readonly isHeapUnknown: boolean;
   readonly glued: Glued;
   readonly hooks: Hooks;
   /** What its author calls each function of `allocator.h`. */
@@ -40,13 +46,13 @@ export async function hostOf(
     names,
     signatures: Object.assign({}, ...(await Promise.all(units.map(signaturesOf)))),
   };
-  const calls = findCalls(code, family);
+  const calls: Calls = wantsLayouts(code) ? { byRole: new Map(), misfits: [] } : findCalls(code, family);
   const supply = supplyOf(units.map(({ elf }) => elf));
   const clues = { prefix: family.prefix, handle: calls.handle };
   const startUp = findStartUp(code, { ...clues, hasOwnMemory: supply.kind !== 'none', chosen: choices.init });
   const { source, flags } = units[0] as Unit;
   const { heapBytes } = choices;
-  const { contract, surroundings, doubt } = await recognise({
+  const recognised = await recognise({
     ...clues,
     code,
     source,
@@ -55,24 +61,23 @@ export async function hostOf(
     startUp,
     supply,
     isNarrow,
-    isNamed: choices.names.malloc !== undefined,
     heapBytes,
   });
+  const { contract, surroundings, assumption } = withFreeing(recognised, code, calls);
   // Only a convention says what a function called `check` is for.
   const isChecked = contract.convention !== C_CONTRACT.convention || choices.check !== undefined;
   const checker = isChecked ? findChecker(code, { ...clues, chosen: choices.check }) : undefined;
-  const starter =
-    family.prefix !== '' && startUp.length === 0 && choices.init === undefined
-      ? possibleStarter(code)
-      : undefined;
+  // Under its plain names and with memory of its own, it gets no start-up call from a real program either.
+  const mayNeedStart = startUp.length === 0 && choices.init === undefined && (family.prefix !== '' || supply.kind === 'none');
+  const isConventional = isCourse(contract) || contract.convention === 'freertos';
   const { hooks, ...glued } = adapterOf({ calls, startUp, checker, surroundings });
   return {
     glued,
     hooks,
-    doubt:
-      doubt ??
-      (starter &&
-        `It may need a call to ${starter} first. If so, add :init=${starter} to its path. If it needs macros, add :define=NAME.`),
+    assumption,
+    isConventional,
+    isHeapUnknown: !isConventional && heapBytes === undefined && !startUp.some(isGivenMemory),
+    starters: mayNeedStart ? possibleStarters(code) : new Map(),
     contract: { ...contract, checker: checker?.name },
     ownNames: { init: startUp.at(-1)?.name, validate_heap: checker?.name },
     remarks: calls.misfits.map((signature) => `${signature} is not called, since C's has other parameters.`),

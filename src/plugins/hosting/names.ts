@@ -2,8 +2,12 @@
 import type { FunctionName, Symbols } from '../../schema/functions.ts';
 import { InputError } from '../../support/errors.ts';
 import { didYouMean } from '../../support/suggest.ts';
+import { SeveralAllocators } from '../build/refusals.ts';
 
 export const TABLE_FUNCTIONS = ['get_test_allocator', 'get_bench_allocator'];
+
+/** An adapter's functions begin with this. */
+export const ADAPTER_PREFIX = 'adapter_';
 
 /** What each function is called after the prefix. The rest have no agreed signature, so they need a table. */
 const SPELLINGS: Partial<Record<FunctionName, readonly string[]>> = {
@@ -104,7 +108,7 @@ function choosePrefix(names: Names, what: string): string | undefined {
   const best = roots.filter((prefix) => relatives(prefix) === Math.max(...roots.map(relatives))).sort();
   if (best.length === 1) return best[0];
   const mallocs = best.map((prefix) => nameIn(names, familyOf(prefix), 'malloc'));
-  throw new InputError(
+  throw new SeveralAllocators(
     `${what} has several allocators (${mallocs.join(', ')}). Choose one by adding :prefix=${best[0]} to its path.`,
   );
 }
@@ -133,7 +137,7 @@ export function refuseNameless(names: Names, what: string, { malloc, prefix }: N
   const wanted = malloc ?? (prefix === undefined ? undefined : `${prefix}malloc`);
   if (wanted) refuseMissing(names, what, wanted);
   throw new InputError(
-    `${what} has no malloc. It must define malloc and free, a prefixed pair such as my_malloc and my_free, or get_test_allocator. For other names, add :malloc=NAME,free=NAME to its path.`,
+    `${what} has no malloc and free, no prefixed pair such as my_malloc and my_free, and no get_test_allocator. For other names, add :malloc=NAME,free=NAME to its path.`,
   );
 }
 
@@ -141,7 +145,7 @@ export function refuseNameless(names: Names, what: string, { malloc, prefix }: N
 export function requireNames(names: Names, family: NameFamily, what: string, choices: NameChoices): void {
   for (const name of NAMEABLE.flatMap((role) => choices[role] ?? []))
     if (!names.has(name)) refuseMissing(names, what, name);
-  if (!nameIn(names, family, 'free'))
+  if (family.prefix !== ADAPTER_PREFIX && !nameIn(names, family, 'free'))
     throw new InputError(
       `${what} has ${nameIn(names, family, 'malloc')} but no ${family.prefix}free. If it has another name, add :free=NAME to its path.`,
     );

@@ -1,9 +1,10 @@
 /** The functions that start an allocator and check its heap. */
 import type { CType, Parameter, Signature } from '../../native/signatures.ts';
 import { InputError } from '../../support/errors.ts';
+import { SEEMS_TO_START } from '../build/clues.ts';
 import { leastBy } from '../build/root.ts';
 import { type Callee, type Code, calleeOf, describeCallee, isMemory, isSameHandle } from './calls.ts';
-import { refuseMissing } from './names.ts';
+import { type Names, refuseMissing } from './names.ts';
 
 /** What heapbench passes for a parameter. */
 export type Argument = 'handle' | 'memory' | 'size' | 'end' | 'zero';
@@ -22,6 +23,8 @@ export interface StartUpClues {
   /** The `init` option. */
   readonly chosen?: string;
 }
+
+export const isGivenMemory = ({ args }: StartUpStep): boolean => args.includes('memory') || args.includes('size');
 
 const NONE = 'none';
 const PLAIN_STARTERS = ['init', 'malloc_init'];
@@ -82,10 +85,7 @@ function stepOf(callee: Callee, handle: CType | undefined, isChosen: boolean): S
 
 function refuseStartUp(code: Code, callees: readonly Callee[]): never {
   const known = callees.length ? `${callees.map(describeCallee).join(' or ')}` : 'whatever makes its handle';
-  throw new InputError(
-    `${code.what}: heapbench can't tell how to call ${known}. Write a function that does so, and takes ` +
-      'either nothing or (void *memory, size_t bytes), and add :init=NAME to the path.',
-  );
+  throw new InputError(`${code.what}: heapbench can't tell how to call ${known}.`);
 }
 
 /** The calls to make, in order, before the first malloc. */
@@ -116,13 +116,9 @@ export function findStartUp(
   );
 }
 
-/** A function that may have to be called first, though nothing says so. */
-export const possibleStarter = (code: Code): string | undefined =>
-  leastBy(
-    calleesLike(code, '', /init/i).filter(({ signature }) => signature?.parameters.length === 0),
-    ({ name }) => name.startsWith('_'),
-    ({ name }) => name.length,
-  )[0]?.name;
+/** The symbols of the functions that may have to be called first, though nothing says so, by name. */
+export const possibleStarters = ({ names }: Code): Names =>
+  new Map([...names].filter(([name]) => SEEMS_TO_START.test(name)));
 
 function checkerStep(callee: Callee, handle: CType | undefined): StartUpStep | undefined {
   if (!callee.signature || ['pointer', 'other'].includes(callee.signature.result.kind)) return undefined;

@@ -1,4 +1,4 @@
-import { simplestFirst, symptomOf, withCauses } from '../../driver/results/causes.ts';
+import { gravityOf, simplestFirst, symptomOf, withCauses } from '../../driver/results/causes.ts';
 import type { Result } from '../../schema/report.ts';
 import { groupBy } from '../analysis.ts';
 
@@ -9,11 +9,13 @@ export type SameProblem = readonly [Result, ...Result[]];
 export const problemKey = (result: Result): string =>
   result.cause ?? [result.status, result.verdict, result.failure?.clause ?? symptomOf(result)].join('\0');
 
-/** By allocator, and then the most basic first. */
+/** By allocator, and then the gravest first. */
 export function groupProblems(results: readonly Result[]): SameProblem[] {
   // The earliest reports name no causes.
   const caused = results.some(({ cause }) => cause) ? results : withCauses(results);
-  return [...groupBy(caused, ({ allocator }) => allocator).values()].flatMap((own) => [
-    ...groupBy(own.toSorted(simplestFirst), problemKey).values(),
-  ]);
+  return [...groupBy(caused, ({ allocator }) => allocator).values()].flatMap((own) =>
+    [...groupBy(own.toSorted(simplestFirst), problemKey).values()].sort(
+      (a, b) => Math.max(...b.map(gravityOf)) - Math.max(...a.map(gravityOf)),
+    ),
+  );
 }

@@ -1,4 +1,4 @@
-/** What usually lies behind a failure, going by its fields. */
+/** What lies behind a failure, where its fields show that. Otherwise there is no hint. */
 
 import type { Clause } from '../../schema/contract.ts';
 import { isProgramSuite } from '../../schema/program.ts';
@@ -7,14 +7,16 @@ import type { Report } from '../../schema/report.ts';
 import type { SameProblem } from '../analysis/problems.ts';
 
 const BY_CLAUSE: Partial<Record<Clause, string>> = {
-  'huge-sizes':
-    'Adding a header to a size, rounding it up or storing it in 32 bits can wrap. Refuse huge sizes first.',
   'zero-size': 'A size of 0 must give NULL or a block of its own.',
   'free-null': 'free must return at once if its argument is NULL.',
-  'out-of-memory': 'Check what sbrk or mmap returned before using it, and leave the heap as it was.',
 };
 
+const WRAPS = 'Adding a header to a size, rounding it up or storing it in 32 bits can wrap. Refuse huge sizes first.';
+const UNCHECKED = 'It used an address near 0 or -1 when it had asked for memory that could not be had. Check what mmap or sbrk returned.';
+const DAMAGE = 'Either a block is smaller than was asked for, or the same memory is in use twice.';
+
 const BY_RULE: Readonly<Record<string, string>> = {
+  'impossible-size': WRAPS,
   'wrapped-product': 'Check count × size for overflow, as __builtin_mul_overflow does.',
   'not-zero': 'Only pages fresh from the system are zero already. A reused block must be cleared.',
   'not-copied': 'realloc must copy the smaller of the old and new sizes, before it frees the old block.',
@@ -64,7 +66,10 @@ export function hintFor(problem: SameProblem, report: Report): string | undefine
   if (rule === 'misaligned') return misalignmentHint(failures);
   if (checker && failures.every((one) => isFromChecker(one, checker)))
     return `Only ${checker} objects, so the fault may be in it. Add :check=none to the SPEC to keep heapbench from calling it.`;
-  const known = (rule === 'wrapped-product' ? undefined : clause && BY_CLAUSE[clause]) ?? BY_RULE[rule];
+  const isDamage = rule === 'overlap' || rule === 'damaged';
+  if (first.nearNull && (clause === 'huge-sizes' || clause === 'out-of-memory')) return UNCHECKED;
+  if (clause === 'huge-sizes' && (isDamage || rule === 'usable-size')) return WRAPS;
+  const known = (clause && BY_CLAUSE[clause]) ?? BY_RULE[rule];
   if (known) return known;
   if (Object.hasOwn(BY_CASE, problem[0].case)) return BY_CASE[problem[0].case];
   if (!/^(SIG|hang$|overlap$|damaged$|invalid-heap$)/.test(rule)) return undefined;
@@ -73,10 +78,6 @@ export function hintFor(problem: SameProblem, report: Report): string | undefine
       ? Object.keys(BY_USE).filter((one) => failures.every((each) => each.uses?.includes(one)))
       : [];
   if (use) return BY_USE[use];
-  if (rule === 'hang')
-    return 'A free list probably loops, as when a block is put on it twice, or a lock is taken twice.';
-  if (rule === 'SIGABRT') return 'One of its own checks failed.';
-  return rule.startsWith('SIG')
-    ? 'It followed a bad pointer: a NULL link, a neighbour past the end of the heap, or a header that was overwritten.'
-    : 'Look at splitting and merging: a size that leaves out the header, or a block that stays on a free list.';
+  if (first.nearNull) return 'It followed a NULL pointer, or one of -1.';
+  return isDamage ? DAMAGE : undefined;
 }

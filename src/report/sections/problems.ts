@@ -46,6 +46,11 @@ function problemBlock(problem: SameProblem, report: Report): DocumentBlock {
   };
 }
 
+const assumptionsBehind = ({ allocator }: Result, report: Report): DocumentBlock[] =>
+  (report.allocators.find(({ name }) => name === allocator)?.assumptions ?? []).map((assumption) =>
+    text(`The failures of ${labelOf(report, allocator)} rest on an assumption. ${assumption}`),
+  );
+
 /** One cause is one failure, however many cases it spoils. */
 export function countFailures(failures: readonly Result[]): string {
   const causes = groupProblems(failures).length;
@@ -62,6 +67,7 @@ export function failureSections(report: Report, strict = false): Section[] {
     const rest = problems.slice(MOST_PROBLEMS).flat();
     return present(
       ...problems.slice(0, MOST_PROBLEMS).map((problem) => problemBlock(problem, report)),
+      ...assumptionsBehind(own[0], report),
       rest.length &&
         text(
           `${labelsOf(report, rest)} also failed ${casesOf(rest, 20)}. The JSON, HTML and Markdown reports have each one's message and command.`,

@@ -94,7 +94,17 @@ static bool keep_quiet_slices(void) {
 static inline void time_call(player_t *player, const call_t *call) {
     void *block = tape.slots[call->slot];
     uint64_t start, end;
-    if (call->kind == OP_MALLOC)
+    if (unlikely(tape.layouts)) {
+        layout_t *kept = &tape.layouts[call->slot];
+        if (call->kind == OP_MALLOC) *kept = layout_for(call->size, 0);
+        layout_t layout = *kept;
+        if (call->kind == OP_MALLOC)
+            TIMED(block = allocate_laid_out(layout));
+        else if (call->kind == OP_FREE && block)
+            TIMED(deallocate_laid_out(block, layout));
+        else
+            TIMED(block = make_laid_out_call(call, block));
+    } else if (call->kind == OP_MALLOC)
         TIMED(block = heap.table.malloc(call->size));
     else if (call->kind == OP_FREE)
         TIMED(heap.table.free(block));

@@ -247,6 +247,8 @@ void memory_pass(const play_request_t *request) {
     process_status = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
     if (process_status < 0) trouble("the runner could not read /proc/self/status", strerror(errno));
     sizes = own_memory(tape.slot_count * sizeof *sizes, true);
+    /* The baseline is taken without layouts, so every memory pass holds their room. */
+    if (!tape.layouts) own_memory(tape.slot_count * sizeof(layout_t), true);
     calls_to_sample = sample_stride = tape.calls / EVEN_SAMPLES + 1;
     is_alone = tape.threads == 1;
     following_extent = is_alone && hooks.extent;

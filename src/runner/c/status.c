@@ -45,7 +45,7 @@ static void on_crash(int signal, siginfo_t *info, void *context) {
     else {
         note_dying_thread();
         if (info->si_code > 0 && info->si_code != SI_KERNEL)
-            status->fault_address = (uint64_t)info->si_addr + 1;
+            status->fault_address = (uint64_t)info->si_addr ^ (uint64_t)1 << 63;
         int unwound = 0;
         _Unwind_Backtrace(note_frame, &unwound);
     }

@@ -37,6 +37,7 @@ void tape_open(void) {
     mapping_bytes = (size_t)file.st_size;
     tape = (tape_t){.threads = header[0], .slot_count = header[1], .calls = header[2]};
     tape.slots = own_memory(tape.slot_count * sizeof(void *), true);
+    if (hooks.layout_calls.allocate) tape.layouts = own_memory(tape.slot_count * sizeof(layout_t), true);
     tape.players = own_memory((tape.threads + 1) * sizeof(player_t), true);
     const uint64_t *starts = header + 3;
     const op_t *ops = (const op_t *)(starts + tape.threads + 1);
@@ -46,6 +47,32 @@ void tape_open(void) {
 
 bool tape_allow_writing(void) {
     return mprotect(mapping, mapping_bytes, PROT_READ | PROT_WRITE) == 0;
+}
+
+void *make_laid_out_call(const call_t *call, void *block) {
+    const layout_calls_t *calls = &hooks.layout_calls;
+    layout_t old = tape.layouts[call->slot];
+    if (call->kind == OP_FREE) {
+        if (block) deallocate_laid_out(block, old);
+        return NULL;
+    }
+    layout_t layout = layout_for(call->size, call->kind == OP_ALIGNED ? call->alignment : 0);
+    if (call->kind == OP_CALLOC) {
+        tape.layouts[call->slot] = layout;
+        return calls->allocate_zeroed(layout.size, alignment_in(layout));
+    }
+    if (call->kind == OP_REALLOC && block && old.alignment_log2 >= layout.alignment_log2) {
+        tape.layouts[call->slot].size = layout.size;
+        return calls->reallocate(block, old.size, alignment_in(old), layout.size);
+    }
+    tape.layouts[call->slot] = layout;
+    void *new = allocate_laid_out(layout);
+    /* A tiny block that grows is owed more alignment than it was given. */
+    if (call->kind == OP_REALLOC && block && new) {
+        memcpy(new, block, old.size);
+        deallocate_laid_out(block, old);
+    }
+    return new;
 }
 
 static void futex(uint32_t *word, int operation, uint32_t value) {

@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "heap.h"
+#include "layouts.h"
 #include "status.h"
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
@@ -64,6 +65,7 @@ typedef struct {
     uint64_t threads, slot_count, calls;
     player_t *players; /* one for each thread, then one for the cleanup stream */
     void **slots;
+    layout_t *layouts; /* by slot, for an allocator that wants them */
 } tape_t;
 
 extern tape_t tape;
@@ -95,8 +97,11 @@ static inline call_t read_call(const op_t **op) {
     return call;
 }
 
+void *make_laid_out_call(const call_t *call, void *block);
+
 /* Gives the slot's new content. */
 static inline void *make_call(const call_t *call, void *block) {
+    if (unlikely(tape.layouts)) return make_laid_out_call(call, block);
     switch (call->kind) {
     case OP_MALLOC: return heap.table.malloc(call->size);
     case OP_CALLOC: return heap.table.calloc(1, call->size);

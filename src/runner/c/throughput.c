@@ -28,12 +28,13 @@ static inline const op_t *after(const op_t *op) {
  * of the way.
  */
 static inline __attribute__((always_inline)) bool play_loop(player_t *player, const op_t *op,
-                                                            bool touches_rest) {
+                                                            bool touches_rest, bool has_layouts) {
     void *(*const allocate)(size_t) = heap.table.malloc;
     void (*const release)(void *) = heap.table.free;
     const void *volatile *const position = &player->status->op;
     const volatile uint32_t *const stop = &status->stop;
     void **const slots = tape.slots;
+    layout_t *const layouts = tape.layouts;
     player_t *volatile const rarely_used = player;
     void *block;
 
@@ -48,7 +49,7 @@ dispatch:
 
 do_malloc:
     *position = op;
-    block = allocate(op->argument);
+    block = has_layouts ? allocate_laid_out(layouts[op_target(op)] = layout_for(op->argument, 0)) : allocate(op->argument);
     if (unlikely(!block)) touch_first_byte(rarely_used, block, 1);
     *(volatile char *)block = 1;
     if (touches_rest) touch_rest(block, op->argument);
@@ -58,7 +59,8 @@ do_malloc:
 
 do_free:
     *position = op;
-    release(slots[op_target(op)]);
+    if (has_layouts) deallocate_laid_out(slots[op_target(op)], layouts[op_target(op)]);
+    else release(slots[op_target(op)]);
     op = after(op);
     /* The stop is 0 or 1 << 8, so one comparison tests for both. */
     if (likely((op_kind(op) | *stop) == OP_MALLOC)) goto do_malloc;
@@ -66,14 +68,19 @@ do_free:
 }
 
 static __attribute__((aligned(64), noinline)) bool play_plainly(player_t *player, const op_t *op) {
-    return play_loop(player, op, false);
+    return play_loop(player, op, false, false);
 }
 
 static __attribute__((aligned(64), noinline)) bool play_using_blocks(player_t *player, const op_t *op) {
-    return play_loop(player, op, true);
+    return play_loop(player, op, true, false);
+}
+
+static __attribute__((aligned(64), noinline)) bool play_laid_out(player_t *player, const op_t *op) {
+    return play_loop(player, op, true, true);
 }
 
 bool play_from(player_t *player, const op_t *op) {
+    if (tape.layouts) return play_laid_out(player, op);
     return (slice_plan.touch_stride ? play_using_blocks : play_plainly)(player, op);
 }
 

@@ -1,0 +1,33 @@
+import { basename, resolve } from 'node:path';
+import { libraryReading } from '../library.ts';
+import { hostChoicesOf } from '../options.ts';
+import type { Reading } from '../reading/reading.ts';
+import { sourceReadingOf, type Subject } from '../subject.ts';
+import type { ProjectBuild } from './build.ts';
+
+/** Each library that a project's build made, and then its sources with the build's flags and generated headers. */
+export function readingsOfBuild(
+  subject: Subject,
+  { system, tree, libraries, flags, hash }: ProjectBuild,
+): { readonly label: string; read(): Promise<Reading> }[] {
+  const { spec } = subject;
+  const way = (label: string, read: () => Promise<Reading>) => ({
+    label,
+    async read(): Promise<Reading> {
+      const { found, ...rest } = await read();
+      const remarks = [`This is ${label}.`, ...(found.remarks ?? [])];
+      const own = { path: resolve(spec.target), contentHash: hash, isOwnBuild: true };
+      return { ...rest, found: { ...found, ...own, remarks } };
+    },
+  });
+  // Neither macros nor a sanitizer would reach a library.
+  const takesLibrary = subject.flags.length === 0 && !spec.options.has('define');
+  return [
+    ...(takesLibrary ? libraries : []).map((path) =>
+      way(`${basename(path)}, from its own build (${system})`, () => libraryReading(path, hostChoicesOf(spec).names)),
+    ),
+    way(`its sources, with the flags of its own build (${system})`, () =>
+      sourceReadingOf(subject, { paths: [tree], flags }),
+    ),
+  ];
+}
