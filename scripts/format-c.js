@@ -10,6 +10,7 @@ const listing = [
   '*.h',
   '*.cc',
   '*.cpp',
+  '*.hpp',
 ];
 const files = execFileSync('git', listing, { encoding: 'utf8' }).split('\0').filter(Boolean);
 const mode = process.argv.includes('--check') ? ['--dry-run', '--Werror'] : ['-i'];

@@ -68,7 +68,10 @@ async function adapt(text: string): Promise<void> {
   const { path, summary, questions } = await writeAdapter(subject);
   const lines = summary
     ? [`Wrote ${path}. It calls the allocator as ${summary}, and the first calls work.`]
-    : [`Wrote ${path}. Settle what is marked ${QUESTION_MARK} in it, and delete the marks:`, ...questions.map((one) => `  ${one}`)];
+    : [
+        `Wrote ${path}. Settle what is marked ${QUESTION_MARK} in it, and delete the marks:`,
+        ...questions.map((one) => `  ${one}`),
+      ];
   for (const line of lines) console.log(printable(line));
   const command = shellCommand(['heapbench', 'run', '-a', subject.spec.target, '-s', 'correctness']);
   console.log(`\nEvery command now uses it:\n  ${command}`);
@@ -103,6 +106,10 @@ export function registerInit(program: Command): void {
     .description('write a small working allocator to start from, or an adapter for one that exists')
     .argument('[dir]', 'the folder for a new one, which is made if need be')
     .addOption(new Option('--lang <language>', 'what it is written in').choices(LANGUAGES).default('c'))
-    .addOption(new Option('--for <path>', 'write an adapter beside this allocator, to say how it is called').conflicts('lang'))
+    .addOption(
+      new Option('--for <path>', 'write an adapter beside this allocator, to say how it is called').conflicts(
+        'lang',
+      ),
+    )
     .action(init);
 }

@@ -29,8 +29,7 @@ export function variablesOf({ environment }: Plugin): Record<string, string> {
 
 export async function tryFirstCall(plugin: Plugin, session: Session): Promise<FirstCall> {
   const limit = mappingLimit();
-  if (!limit && Object.keys(variablesOf(plugin)).length === 0)
-    return { rejectedSettings: [] };
+  if (!limit && Object.keys(variablesOf(plugin)).length === 0) return { rejectedSettings: [] };
   const judge = (isRefused: boolean, trouble: string | undefined, output: string): FirstCall => ({
     limited: limit && isRefused && trouble ? { kind: 'ulimit', ...limit, detail: trouble } : undefined,
     rejectedSettings: rejectedSettingsIn(output),

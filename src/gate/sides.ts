@@ -54,7 +54,10 @@ export async function pluginAtRef(
   // An adapter is often newer than the base, or not committed at all.
   if (adapter && !adapterFor(path)) writeAtomically(adapterPathFor(path, adapter.ending), adapter.text);
   // Both sides must be built alike.
-  const words = [...optionWordsOf(spec, ['build']), ...(head.isOwnBuild || spec.options.has('build') ? ['build'] : [])];
+  const words = [
+    ...optionWordsOf(spec, ['build']),
+    ...(head.isOwnBuild || spec.options.has('build') ? ['build'] : []),
+  ];
   const options = words.length > 0 ? `:${words.join(',')}` : '';
   const building = isNamed
     ? resolvePlugin(text, { named: { ...named, folder: path } })

@@ -4,7 +4,8 @@ const MAX_EXCERPT_LINES = 3;
 const MAX_UNRECOGNISED_LINES = 8;
 const MISSING_HEADER = /fatal error: (?:'(.+)' file not found|(.+): No such file or directory)/;
 const UNDEFINED = /undefined (?:reference to [`'](.+)'|(?:hidden )?symbol: (.+))/g;
-const ERROR = /\b(error|Error)(\[E\d+\])?: |multiple definition of|undefined reference to|relocation .* can not be used/;
+const ERROR =
+  /\b(error|Error)(\[E\d+\])?: |multiple definition of|undefined reference to|relocation .* can not be used/;
 
 /** The first error with its excerpt of source, without the warnings before it or the errors that follow from it. */
 export function firstError(output: string): string[] {

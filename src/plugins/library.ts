@@ -65,7 +65,8 @@ export async function libraryReading(path: string, choices: NameChoices = {}): P
       ...found,
       load: { mode, library, interposes, symbols: symbolsOf(names, entry) },
       threadStarter: interposes ? undefined : threadStarterIn(names),
-      threadSafe: (interposes && elf.usesThreadLocals) || (await showsThreadSafety([{ object: library, elf }])),
+      threadSafe:
+        (interposes && elf.usesThreadLocals) || (await showsThreadSafety([{ object: library, elf }])),
     },
     doubt: await doubtAbout(path, names, entry),
     // The locks in a library may be those of its language's runtime.

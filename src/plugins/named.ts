@@ -77,7 +77,9 @@ export async function namedPlugin(
           options,
           { names: { prefix } },
         );
-  const found = await (use ? findSpec(use, { ...options, environment }) : confirmOrRefuse(name, await read(), environment));
+  const found = await (use
+    ? findSpec(use, { ...options, environment })
+    : confirmOrRefuse(name, await read(), environment));
   if (flags.length > 0 && !found.recipe)
     throw new InputError(
       `allocators.${name}.flags: ${use} is not compiled here, so they would have no effect`,

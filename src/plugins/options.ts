@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import type { Found } from '../runner/plugin.ts';
 import { C_ALIGNMENT } from '../runner/traits.ts';
-import { C_CONTRACT, CHOOSABLE } from '../schema/contract.ts';
+import { C_CONTRACT, CHOOSABLE, type Clause } from '../schema/contract.ts';
 import { InputError } from '../support/errors.ts';
 import { didYouMean } from '../support/suggest.ts';
 import { GiB, parseBytes } from '../support/units.ts';
@@ -13,7 +13,17 @@ import { listOf, optionWordsOf, type Spec } from './spec.ts';
 /** Options that any allocator takes. */
 const GENERAL = ['thread-safe', 'single-threaded', 'align', 'heap', 'contract'];
 export const LIBRARY_OPTIONS = ['prefix', ...NAMEABLE];
-export const SOURCE_OPTIONS = [...LIBRARY_OPTIONS, 'define', 'include', 'init', 'check', 'bits', 'class', 'features', 'build'];
+export const SOURCE_OPTIONS = [
+  ...LIBRARY_OPTIONS,
+  'define',
+  'include',
+  'init',
+  'check',
+  'bits',
+  'class',
+  'features',
+  'build',
+];
 const TAKES_VALUE = ['align', 'heap', 'contract', ...SOURCE_OPTIONS.filter((option) => option !== 'build')];
 const HEAP_BYTES = { least: 256, most: 1024 * GiB };
 
@@ -69,6 +79,9 @@ export function hostChoicesOf(spec: Spec): HostChoices {
   };
 }
 
+/** No contract gives an arena a `free`, or makes heapbench's own `realloc` the allocator's. */
+const isBeyondChoice = (clause: Clause): boolean => clause === 'reuse' || clause === 'resizing';
+
 export function applyOptions(plugin: Found, spec: Spec): Found {
   const { options } = spec;
   const chosen = oneOf(spec, 'contract', Object.keys(CHOOSABLE)) as keyof typeof CHOOSABLE | undefined;
@@ -85,9 +98,13 @@ export function applyOptions(plugin: Found, spec: Spec): Found {
     heapBytes,
     alignment: alignment ?? own.alignment,
     convention: chosen && !isHeldToC ? chosen : own.convention,
-    // No contract gives an arena a `free`.
-    waives: chosen ? [...CHOOSABLE[chosen], ...own.waives.filter((clause) => clause === 'reuse')] : own.waives,
+    waives: chosen ? [...new Set([...CHOOSABLE[chosen], ...own.waives.filter(isBeyondChoice)])] : own.waives,
   };
-  const isPlain = contract.convention === 'c' && !heapBytes && !own.checker && !own.alignment && contract.waives.length === 0;
+  const isPlain =
+    contract.convention === 'c' &&
+    !heapBytes &&
+    !own.checker &&
+    !own.alignment &&
+    contract.waives.length === 0;
   return { ...plugin, alignment, threadSafe, contract: isPlain ? undefined : contract };
 }

@@ -72,7 +72,9 @@ async function findAtPath(spec: Spec, build: ResolveOptions): Promise<Found> {
 function subjectOf(spec: Spec, { flags = [], environment }: BuildOptions): Subject {
   const { target } = spec;
   const stats = statSync(target);
-  const isCode = stats.isDirectory() || (stats.isFile() && [SOURCE_FILE, HEADER_FILE, /\.rs$/].some((kind) => kind.test(target)));
+  const isCode =
+    stats.isDirectory() ||
+    (stats.isFile() && [SOURCE_FILE, HEADER_FILE, /\.rs$/].some((kind) => kind.test(target)));
   if (!isCode && !SHARED_LIBRARY.test(target)) {
     throw new InputError(
       `${target} is not an allocator: give a .c, .cc, .cpp or .rs file, a folder of them, a .so, or a .ts or .js file`,
@@ -87,7 +89,8 @@ function subjectOf(spec: Spec, { flags = [], environment }: BuildOptions): Subje
 /** What a SPEC names, if that is a path. */
 export function subjectAt(text: string): Subject {
   const spec = parseSpec(text);
-  if (!existsSync(spec.target)) refuseMissing(spec.target.includes('/') ? spec.target : `./${spec.target}`, undefined);
+  if (!existsSync(spec.target))
+    refuseMissing(spec.target.includes('/') ? spec.target : `./${spec.target}`, undefined);
   return subjectOf(spec, {});
 }
 

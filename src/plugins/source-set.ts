@@ -59,7 +59,11 @@ function walk(folder: string, found: string[], root: string): string[] {
     const path = join(folder, entry.name);
     if (entry.isDirectory()) {
       if (!OTHER_FOLDER.test(entry.name)) walk(path, found, root);
-    } else if (!entry.name.startsWith('.') && !entry.name.includes(ADAPTER_NAME) && (SOURCE_FILE.test(path) || HEADER_FILE.test(path))) {
+    } else if (
+      !entry.name.startsWith('.') &&
+      !entry.name.includes(ADAPTER_NAME) &&
+      (SOURCE_FILE.test(path) || HEADER_FILE.test(path))
+    ) {
       if (found.push(path) > MAX_FILES) throw new InputError(`${root} has over ${MAX_FILES} source files`);
     }
   }
@@ -172,7 +176,13 @@ function neighboursOf(file: string): string[] {
 /** The sources at some paths, each a file or a folder. */
 export async function gatherSources(
   paths: readonly string[],
-  { includes = [], optionWords = [], flags = [], shownAs, without = [] }: SourceOptions & { readonly flags?: readonly string[] },
+  {
+    includes = [],
+    optionWords = [],
+    flags = [],
+    shownAs,
+    without = [],
+  }: SourceOptions & { readonly flags?: readonly string[] },
 ): Promise<SourceSet> {
   const what = shownAs ?? paths.join(', ');
   const absolute = paths.map((path) => resolve(path));
@@ -185,7 +195,9 @@ export async function gatherSources(
   const wrapped = headerLibraries(absolute, own, texts).map((file) =>
     sourceForHeader(readable(file), texts.get(file) ?? ''),
   );
-  const sources = [...own.map(readable), ...(await Promise.all(wrapped))].filter((source) => !without.includes(source));
+  const sources = [...own.map(readable), ...(await Promise.all(wrapped))].filter(
+    (source) => !without.includes(source),
+  );
   if (sources.length === 0) throw new InputError(`${what} holds no C or C++ source (.c, .cc, .cpp)`);
 
   const [first = ''] = absolute;

@@ -14,7 +14,13 @@ import { GNU_SOURCE, namesIn, type Unit } from './build/unit.ts';
 import { GLUE_POSIX_MEMALIGN, GLUE_TABLE, glueObjects } from './glue.ts';
 import { type HostChoices, type Hosting, hostOf } from './hosting/host.ts';
 import { supplyOf } from './hosting/memory-supply.ts';
-import { ADAPTER_PREFIX, type EntryPoint, findEntry, refuseNameless, threadStarterIn } from './hosting/names.ts';
+import {
+  ADAPTER_PREFIX,
+  type EntryPoint,
+  findEntry,
+  refuseNameless,
+  threadStarterIn,
+} from './hosting/names.ts';
 import { NARROW_ADDRESS, NARROW_LINK_FLAGS, narrowed } from './hosting/narrow.ts';
 import { type BuildOptions, linkPlugin, PLUGIN_FLAGS } from './link.ts';
 import { LEAST_OWN_ALIGNMENT, type Reading } from './reading/reading.ts';
@@ -28,9 +34,15 @@ import { showsThreadSafety, takesLock } from './thread-safety.ts';
 const TOLERANT_FLAGS = ['-ffunction-sections', '-fcommon'];
 const MOST_RIVALS_NAMED = 3;
 
-function rivalsRemark({ units: [root], rivals }: FileSelection, set: SourceSet, blanks: readonly string[] = []): string[] {
+function rivalsRemark(
+  { units: [root], rivals }: FileSelection,
+  set: SourceSet,
+  blanks: readonly string[] = [],
+): string[] {
   if (root && blanks.length > 0)
-    return [`This is ${set.nameOf(root.source)}, as ${blanks.map(set.nameOf).join(' and ')} gives no memory.`];
+    return [
+      `This is ${set.nameOf(root.source)}, as ${blanks.map(set.nameOf).join(' and ')} gives no memory.`,
+    ];
   if (!root || rivals.length === 0) return [];
   const more = rivals.length > MOST_RIVALS_NAMED ? ` and ${rivals.length - MOST_RIVALS_NAMED} more` : '';
   const others = rivals.slice(0, MOST_RIVALS_NAMED).map((path) => set.nameOf(path));
@@ -56,12 +68,17 @@ async function uncalledStarter({ starters }: Hosting, library: string): Promise<
   if (starters.size === 0) return undefined;
   const kept = new Set((await runTool(['nm', library])).stdout.split(/\s+/));
   const uncalled = [...starters].flatMap(([name, symbol]) => (kept.has(symbol) ? [] : name));
-  return leastBy(uncalled, (name) => name.startsWith('_'), (name) => name.length)[0];
+  return leastBy(
+    uncalled,
+    (name) => name.startsWith('_'),
+    (name) => name.length,
+  )[0];
 }
 
 /** An adapter's functions are called as they are written, with nothing to look for. */
 function choicesFor(units: readonly Unit[], choices: HostChoices): HostChoices {
-  const own = (ending: string): string => (namesIn(units).has(ADAPTER_PREFIX + ending) ? ADAPTER_PREFIX + ending : 'none');
+  const own = (ending: string): string =>
+    namesIn(units).has(ADAPTER_PREFIX + ending) ? ADAPTER_PREFIX + ending : 'none';
   return { ...choices, names: {}, init: own('init'), check: own('check') };
 }
 
@@ -91,7 +108,9 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
       '-lm',
       '-ldl',
     ],
-    linker: units.some(({ source, object }) => source !== object && languageOf(source) === 'c++') ? 'c++' : 'c',
+    linker: units.some(({ source, object }) => source !== object && languageOf(source) === 'c++')
+      ? 'c++'
+      : 'c',
     glued: host?.glued,
     isNarrow,
   };
@@ -116,7 +135,9 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
       threadStarter: threadStarterIn(namesIn(units)),
       threadSafe: !isNarrow && (await showsThreadSafety(units)),
     },
-    doubt: host.assumption ?? (starter && `It may need a call to ${starter} first. If so, add :init=${starter} to its path.`),
+    doubt:
+      host.assumption ??
+      (starter && `It may need a call to ${starter} first. If so, add :init=${starter} to its path.`),
     isSafetyGuessed: !takesLock(units),
     isHeapUnknown: host.isHeapUnknown,
     leastAlignment: isAdapted ? 1 : statesAlignment ? undefined : LEAST_OWN_ALIGNMENT,
@@ -124,7 +145,11 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
 }
 
 /** Adds files for as long as the linker asks for what they define. */
-async function linkSelected(selection: FileSelection, set: SourceSet, linking: Omit<Linking, 'units' | 'what'>): Promise<Reading> {
+async function linkSelected(
+  selection: FileSelection,
+  set: SourceSet,
+  linking: Omit<Linking, 'units' | 'what'>,
+): Promise<Reading> {
   for (;;) {
     const linked = await link({ ...linking, units: selection.units, what: set.what }).catch(asBuildError);
     if (!(linked instanceof BuildError)) return linked;
@@ -174,7 +199,9 @@ export async function sourcesReading(
     found: {
       ...found,
       path: resolve(paths[0] ?? ''),
-      contentHash: hashOf(set.textsOf([...set.headers, ...(adapter ? set.sources : (found.recipe?.sources ?? []))])),
+      contentHash: hashOf(
+        set.textsOf([...set.headers, ...(adapter ? set.sources : (found.recipe?.sources ?? []))]),
+      ),
       flags: chosenFlags,
       remarks: [...rivalsRemark(selection, set, options.without), ...(found.remarks ?? [])],
       unoptimised,

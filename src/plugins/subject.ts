@@ -18,7 +18,8 @@ export interface Subject {
 }
 
 /** The path itself, or a file's folder. */
-export const folderOf = (path: string): string => resolve(statSync(path).isDirectory() ? path : dirname(path));
+export const folderOf = (path: string): string =>
+  resolve(statSync(path).isDirectory() ? path : dirname(path));
 
 export interface SourceChanges extends Pick<SourceOptions, 'without'> {
   /** Where its sources are, if not at its path. */

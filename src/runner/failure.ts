@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import type { Failure, Skip } from '../schema/reasons.ts';
 import { describeSkip } from '../schema/sentences.ts';
 import { printable } from '../support/text.ts';
@@ -50,7 +51,7 @@ export class Skipped extends Error {
 const MAX_QUOTED = 200;
 
 export function lastLine(output: string): string {
-  const line = printable(output.trim().split('\n').at(-1) ?? '');
+  const line = printable(stripVTControlCharacters(output).trim().split('\n').at(-1) ?? '');
   return line.length > MAX_QUOTED ? `${line.slice(0, MAX_QUOTED)}…` : line;
 }
 

@@ -41,7 +41,10 @@ export const allocatorSchema = z.object({
   settings: z.array(settingProofSchema).optional().describe('Those from --env, the config file or a preset'),
   contract: contractSchema.optional().describe("What it is held to, where that isn't simply C"),
   remarks: z.array(z.string()).optional().describe('What was chosen or left out in building it'),
-  assumptions: z.array(z.string()).optional().describe('What heapbench could not prove, and any failure rests on'),
+  assumptions: z
+    .array(z.string())
+    .optional()
+    .describe('What heapbench could not prove, and any failure rests on'),
   description: z.string().optional(),
   author: z.string().optional(),
   version: z.string().optional(),

@@ -13,6 +13,10 @@ export const CLAUSES = [
   'hardening',
   /** A freed block's memory can be had again. An arena without a `free` for single blocks has no such thing. */
   'reuse',
+  /** A block that still fits stays where it is. C++'s and Rust's containers grow by doubling, and don't count on that. */
+  'resizing',
+  /** A request that it can't serve is refused. A class may assert instead, as on an alignment that it was not made for. */
+  'any-request',
 ] as const;
 export type Clause = (typeof CLAUSES)[number];
 
@@ -23,10 +27,22 @@ export const CLAUSE_NAMES: Readonly<Record<Clause, string>> = {
   'out-of-memory': 'to go on once its heap is full',
   'c-library': "to serve as a process's malloc",
   hardening: 'hardening',
+  resizing: 'to resize a block in place',
+  'any-request': 'to refuse what it cannot serve',
   reuse: 'to reuse single blocks',
 };
 
-export const CONVENTIONS = ['c', 'csapp', '15-213', 'cs107', 'freertos', 'arena', 'class', 'pmr', 'rust'] as const;
+export const CONVENTIONS = [
+  'c',
+  'csapp',
+  '15-213',
+  'cs107',
+  'freertos',
+  'arena',
+  'class',
+  'pmr',
+  'rust',
+] as const;
 export type Convention = (typeof CONVENTIONS)[number];
 
 export const contractSchema = z.object({
@@ -50,10 +66,10 @@ export const EMBEDDED: readonly Clause[] = ['c-library', 'hardening'];
 /** Those that the `contract` option can choose, and what each leaves out. No standard says what a class must do at its limits. */
 export const CHOOSABLE = {
   c: [],
-  arena: EMBEDDED,
-  class: [...EMBEDDED, 'huge-sizes', 'out-of-memory'],
-  pmr: EMBEDDED,
-  rust: EMBEDDED,
+  arena: [...EMBEDDED, 'any-request'],
+  class: [...EMBEDDED, 'resizing', 'any-request', 'huge-sizes', 'out-of-memory'],
+  pmr: [...EMBEDDED, 'resizing'],
+  rust: [...EMBEDDED, 'resizing'],
 } as const satisfies Partial<Record<Convention, readonly Clause[]>>;
 
 export const CONVENTION_NAMES: Readonly<Record<Convention, string>> = {

@@ -82,7 +82,9 @@ export function describeContract(name: string, contract: Contract): string {
     pointerBits?.built === 32 && '32-bit pointers',
     checker && `its ${checker}`,
   ];
-  const reuse = waives(contract, 'reuse') ? ' It frees no single block, so workloads end when they have filled it.' : '';
+  const reuse = waives(contract, 'reuse')
+    ? ' It frees no single block, so workloads end when they have filled it.'
+    : '';
   return `${name}: ${CONVENTION_NAMES[convention]}, held to ${terms.filter(Boolean).join(', ')}.${reuse}`;
 }
 

@@ -72,7 +72,8 @@ export function runTool(
 /** `why` says what needs it. */
 export function requireTool(name: string, why: string): void {
   const folders = (process.env.PATH ?? '').split(delimiter);
-  if (!folders.some((folder) => existsSync(join(folder, name)))) throw new InputError(`${name} is not installed, and ${why}.`);
+  if (!folders.some((folder) => existsSync(join(folder, name))))
+    throw new InputError(`${name} is not installed, and ${why}.`);
 }
 
 /** The fields of /proc/PID/stat from the third, the state, on. None for a process that has gone. */

@@ -75,7 +75,7 @@ const cost = ({ id, summary, variable, advice, needs = [], curves, isExcused }: 
   check({
     id,
     summary: `${summary} (a warning if it does)`,
-    clauses: ['reuse'],
+    clauses: needs.includes('realloc') ? ['reuse', 'resizing'] : ['reuse'],
     needs: [...needs, 'raw-pointers'],
     asksForMuch: true,
     async run(scene) {

@@ -58,6 +58,7 @@ const forkWhileAllocating = check({
   id: 'fork-while-allocating',
   summary:
     'A child forked while other threads allocate can allocate too (a warning if not: POSIX does not promise it)',
+  clauses: ['c-library'],
   needs: ['threads', 'raw-pointers'],
   stallMs: 1000,
   watchesLocks: true,

@@ -57,19 +57,15 @@ test.each([
   ],
   [
     'an init with more',
-    `${bumpAllocator('a_')}void a_init(int a, int b, int c) {}`,
+    `static int ready;\nvoid a_init(int a, int order, int flags) { ready = order; }\n${bumpAllocator('a_').replace('if (size', 'if (!ready || size')}`,
     /can't tell how to call void a_init\(int, int, int\)/,
-  ],
-  [
-    'a start-up under another name',
-    `static int ready;\nvoid start_and_init(void) { ready = 1; }\n${bumpAllocator('a_').replace('if (size', 'if (!ready || size')}`,
-    /:init=start_and_init/,
   ],
 ])('%s is refused, and not blamed', async (_, text, expected) => {
   const { code, stderr } = await heapbench(['run', '-a', './a.c', ...BASICS], {
     cwd: folderWith({ 'a.c': text }),
   });
   expect(stderr).toMatch(expected);
+  expect(stderr).toContain('heapbench init --for ./a.c');
   expect(code).toBe(2);
 });
 
@@ -90,8 +86,10 @@ test('atomics with thread-local storage count as thread-safe, and neither alone 
     '__thread int own;\nint mine(void) { return own++; }\n',
     '_Atomic int all;\nint ours(void) { return all++; }\n',
   ];
+  const overLibc =
+    '#include <stdlib.h>\nvoid *a_malloc(size_t n) { return malloc(n); }\nvoid a_free(void *p) { free(p); }';
   const isSafe = async (text) =>
-    (await resolvePlugin(`${folderWith({ 'a.c': text + bumpAllocator('a_') })}/a.c`)).threadSafe;
+    (await resolvePlugin(`${folderWith({ 'a.c': text + overLibc })}/a.c`)).threadSafe;
   expect([await isSafe(local + atomic), await isSafe(local), await isSafe(atomic)]).toEqual([
     true,
     false,

@@ -40,7 +40,7 @@ test.each([
   [8, true],
   [4, false],
 ])('blocks that are %i bytes off are offered :align=8 only if it would help', async (offset, helps) => {
-  const text = bumpAllocator('my_')
+  const text = bumpAllocator('')
     .replace('return block', `return (char *)block + ${offset}`)
     .replace('size + 16', 'size + 32');
   const { stdout } = await heapbench(['run', '-a', './a.c', '-c', 'default-alignment', '-c', 'every-size'], {

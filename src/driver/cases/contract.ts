@@ -1,12 +1,12 @@
 /** Holds an allocator to its own contract, where that asks less than C does. */
 import type { Case } from '../../cases/case.ts';
 import { CLAUSE_NAMES, type Clause, type Contract, waives } from '../../schema/contract.ts';
-import type { Skip } from '../../schema/reasons.ts';
+import type { Failure, Skip } from '../../schema/reasons.ts';
 import { isFailure } from '../../schema/report.ts';
 import { type Outcome, skipped } from '../results/outcome.ts';
 
 /** Without these, a case would tell its author nothing. The other clauses are tried all the same. */
-const NOT_TRIED: readonly Clause[] = ['hardening', 'c-library', 'reuse'];
+const NOT_TRIED: readonly Clause[] = ['hardening', 'c-library', 'reuse', 'resizing'];
 
 export function waiverOf(definition: Case, contract: Contract | undefined): Skip | undefined {
   const clauses: readonly Clause[] =
@@ -14,6 +14,16 @@ export function waiverOf(definition: Case, contract: Contract | undefined): Skip
   const clause = clauses.find((one) => NOT_TRIED.includes(one) && waives(contract, one));
   return clause && { kind: 'waived', clause };
 }
+
+const ASKING_CALLS = ['malloc', 'calloc', 'aligned', 'memalign'];
+
+/** Its own check turned a request down. */
+const preconditionIn = (failure: Failure | undefined, contract: Contract | undefined): Clause | undefined =>
+  waives(contract, 'any-request') &&
+  (failure?.rule === 'SIGABRT' || failure?.rule === 'exit') &&
+  ASKING_CALLS.includes(failure.call ?? '')
+    ? 'any-request'
+    : undefined;
 
 /** A failure in what the contract leaves out is a warning that says so. */
 export function underContract(
@@ -23,9 +33,15 @@ export function underContract(
 ): Outcome {
   const { failure, status, message } = outcome;
   // It has used up its memory, as it must in the end.
-  if (waives(contract, 'reuse') && (failure?.rule === 'memory' || (failure?.rule === 'null' && status === 'warn')))
+  if (
+    waives(contract, 'reuse') &&
+    (failure?.rule === 'memory' || (failure?.rule === 'null' && status === 'warn'))
+  )
     return skipped({ kind: 'waived', clause: 'reuse' });
-  const clause = definition.clauses?.find((one) => !NOT_TRIED.includes(one)) ?? failure?.clause;
+  const clause =
+    definition.clauses?.find((one) => !NOT_TRIED.includes(one)) ??
+    failure?.clause ??
+    preconditionIn(failure, contract);
   if (!failure || !clause || !isFailure(status)) return outcome;
   failure.clause = clause;
   if (!waives(contract, clause)) return outcome;

@@ -19,7 +19,9 @@ export function leastRoom(contracts: readonly (Contract | undefined)[]): Room {
   );
   return {
     heapBytes: heaps.length ? Math.min(...heaps) : undefined,
-    waives: (['zero-size', 'reuse'] as const).filter((clause) => contracts.some((one) => waives(one, clause))),
+    waives: (['zero-size', 'reuse'] as const).filter((clause) =>
+      contracts.some((one) => waives(one, clause)),
+    ),
   };
 }
 

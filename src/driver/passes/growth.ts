@@ -28,7 +28,10 @@ async function repeatAndWatch(
   if (plugin.kind.countsOwnMemory || waives(plugin.contract, 'reuse')) return undefined;
   const budgetMs = BUDGETS_FOR_A_SPELL * session.budgetMs(tape, plugin);
   // A course's heap is emptied between timed plays, which would hide a leak.
-  const unemptied = { ...plugin, load: { ...plugin.load, hooks: { layoutCalls: plugin.load.hooks?.layoutCalls } } };
+  const unemptied = {
+    ...plugin,
+    load: { ...plugin.load, hooks: { layoutCalls: plugin.load.hooks?.layoutCalls } },
+  };
   try {
     return await session.withRunner(unemptied, { tapeFile }, async (runner) =>
       runner.traits.features.quarantine

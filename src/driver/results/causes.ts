@@ -22,7 +22,13 @@ export function symptomOf(result: Result): string {
 /** Silent damage is graver than a crash, and either is graver in ordinary use than in a corner of C. */
 export function gravityOf(result: Result): number {
   const { rule, clause } = failureOf(result);
-  const harm = SILENT_HARM.includes(rule) ? 3 : rule === 'SIGABRT' || rule === 'null' ? 0 : AFTERMATH.test(rule) ? 2 : 1;
+  const harm = SILENT_HARM.includes(rule)
+    ? 3
+    : rule === 'SIGABRT' || rule === 'null'
+      ? 0
+      : AFTERMATH.test(rule)
+        ? 2
+        : 1;
   return harm + (clause ? 0 : 4);
 }
 

@@ -18,17 +18,29 @@ interface Run extends Settings {
 }
 
 /** What takes the place of each site, or nothing where that crash did not come again. */
-async function recheck(plugin: Plugin, crashes: readonly Result[], run: Run): Promise<Map<string, string | undefined>> {
+async function recheck(
+  plugin: Plugin,
+  crashes: readonly Result[],
+  run: Run,
+): Promise<Map<string, string | undefined>> {
   const sites = new Map<string, string | undefined>();
   if (!plugin.unoptimised || crashes.length === 0) return sites;
   const session = new Session(run);
   const { library, linkedAt } = await plugin.unoptimised();
-  const allocator = await inspect({ ...plugin, load: { ...plugin.load, library, linkedAt, extras: {} } }, session);
+  const allocator = await inspect(
+    { ...plugin, load: { ...plugin.load, library, linkedAt, extras: {} } },
+    session,
+  );
   for (const { failure, suite, case: id } of crashes.toSorted(simplestFirst)) {
     const selected = run.cases.find((one) => one.suite === suite && one.definition.id === id);
     if (!selected || !failure?.site || sites.has(failure.site) || sites.size === MOST_CHECKED) continue;
     const { definition } = selected;
-    const again = await runCase(definition.kind === 'workload' ? { ...definition, checkOnly: true } : definition, allocator, session, 1);
+    const again = await runCase(
+      definition.kind === 'workload' ? { ...definition, checkOnly: true } : definition,
+      allocator,
+      session,
+      1,
+    );
     const isAlike = again.failure?.rule === failure.rule && again.failure.call === failure.call;
     sites.set(failure.site, isAlike ? again.failure?.site : undefined);
   }

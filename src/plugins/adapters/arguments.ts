@@ -29,9 +29,16 @@ export const isInteger = ({ base, depth }: Pick<Parameter, 'base' | 'depth'>): b
   depth === 0 && INTEGER.test(base);
 
 export const isAddress = ({ base, depth }: Pick<Parameter, 'base' | 'depth'>): boolean =>
-  depth === 1 ? RAW.test(base) || /^(T|value_type)$/.test(base) : depth === 0 && /^(pointer|ptr_t|void_?ptr)$/i.test(base);
+  depth === 1
+    ? RAW.test(base) || /^(T|value_type)$/.test(base)
+    : depth === 0 && /^(pointer|ptr_t|void_?ptr)$/i.test(base);
 
-function roleOf(parameter: Parameter, purpose: Purpose, taken: ReadonlyMap<Role, Parameter>, rest: number): Role | undefined {
+function roleOf(
+  parameter: Parameter,
+  purpose: Purpose,
+  taken: ReadonlyMap<Role, Parameter>,
+  rest: number,
+): Role | undefined {
   const { name } = parameter;
   const first = (...roles: Role[]): Role | undefined => roles.find((role) => !taken.has(role));
   if (!isAddress(parameter) && !isInteger(parameter)) return undefined;
@@ -52,8 +59,13 @@ function roleOf(parameter: Parameter, purpose: Purpose, taken: ReadonlyMap<Role,
 const ofHandle = ({ depth }: Parameter, handle: Handle): string =>
   depth === handle.depth ? 'heap' : depth > handle.depth ? '&heap' : '*heap';
 
-function valueOf(role: Role, parameter: Parameter, purpose: Purpose): string {
-  const value = { memory: 'memory', end: '((char *)memory + bytes)', alignment: purpose === 'start' ? '16' : 'alignment' }[role as string] ?? role;
+function expressionFor(role: Role, parameter: Parameter, purpose: Purpose): string {
+  const value =
+    {
+      memory: 'memory',
+      end: '((char *)memory + bytes)',
+      alignment: purpose === 'start' ? '16' : 'alignment',
+    }[role as string] ?? role;
   if (role !== 'memory' && role !== 'end' && role !== 'block') return value;
   const { base, depth } = parameter;
   if (isInteger(parameter)) return `(uintptr_t)${value}`;
@@ -79,7 +91,7 @@ export function callOf(callee: Declared, purpose: Purpose, handle?: Handle): Cal
     const role = roleOf(parameter, purpose, roles, parameters.length - 1 - index);
     if (!role) return parameter.hasDefault ? undefined : (obviousValue(parameter) ?? null);
     roles.set(role, parameter);
-    return valueOf(role, parameter, purpose);
+    return expressionFor(role, parameter, purpose);
   });
   // Nothing can be passed after one that is left to its default.
   const end = values.includes(undefined) ? values.indexOf(undefined) : values.length;
@@ -87,7 +99,7 @@ export function callOf(callee: Declared, purpose: Purpose, handle?: Handle): Cal
   const args = values.slice(0, end).map((value, index) => {
     const { name, base, depth } = parameters[index] as Parameter;
     if (value) return value;
-    questions.push(`What does ${callee.name} need for \`${`${base} ${'*'.repeat(depth)}${name}`.trim()}\`? It is given 0.`);
+    questions.push(`What does ${callee.name} need for \`${`${base} ${'*'.repeat(depth)}${name}`.trim()}\`?`);
     return '0';
   });
   return { callee, args, roles, questions };

@@ -37,9 +37,12 @@ function typeOf({ name, template }: DeclaredClass): { type: string; questions: s
   const needed = template?.filter(({ hasDefault }) => !hasDefault);
   const args = needed?.map((parameter) => {
     if (!isInteger(parameter) && /^(T|_?Tp?|Type|value_?type)$/i.test(parameter.name)) return 'unsigned char';
-    if (isInteger(parameter) && /^(N|(heap|pool|arena|buffer|total|max)?_?(size|bytes|capacity))$/i.test(parameter.name))
+    if (
+      isInteger(parameter) &&
+      /^(N|(heap|pool|arena|buffer|total|max)?_?(size|bytes|capacity))$/i.test(parameter.name)
+    )
       return HEAP.inTemplate;
-    questions.push(`What does the template ${name} need for \`${parameter.name}\`? It is given 0.`);
+    questions.push(`What does the template ${name} need for \`${parameter.name}\`?`);
     return '0';
   });
   return { type: args ? `${name}<${args.join(', ')}>` : name, questions };
@@ -49,17 +52,26 @@ function typeOf({ name, template }: DeclaredClass): { type: string; questions: s
 function constructorsOf({ name, members, file }: DeclaredClass): Call[] {
   const own = name.split('::').at(-1) ?? '';
   const declared = members.filter((one) => one.name === own);
-  const usable = declared.filter(({ isPublic, parameters }) => isPublic && !parameters.some(({ base }) => base.replace(/<.*/, '') === own));
+  const usable = declared.filter(
+    ({ isPublic, parameters }) => isPublic && !parameters.some(({ base }) => base.replace(/<.*/, '') === own),
+  );
   return (declared.length > 0 ? usable : [member(own, [], file)])
     .map((callee) => callOf(callee, 'start'))
-    .sort((a, b) => a.questions.length - b.questions.length || Number(b.roles.has('memory')) - Number(a.roles.has('memory')))
+    .sort(
+      (a, b) =>
+        a.questions.length - b.questions.length ||
+        Number(b.roles.has('memory')) - Number(a.roles.has('memory')),
+    )
     .slice(0, MOST_CONSTRUCTORS);
 }
 
 function sketchesFor(owner: DeclaredClass): ClassSketch[] {
   const members = isResource(owner) ? RESOURCE : owner.members.filter(({ isPublic }) => isPublic);
   const calls = members.filter(seemsToAllocate).map((callee) => callOf(callee, 'allocate'));
-  const [allocate] = likeFirst('', calls.filter(({ roles }) => roles.has('size')).sort((a, b) => b.roles.size - a.roles.size));
+  const [allocate] = likeFirst(
+    '',
+    calls.filter(({ roles }) => roles.has('size')).sort((a, b) => b.roles.size - a.roles.size),
+  );
   if (!allocate) return [];
   const { type, questions } = typeOf(owner);
   const starter = owner.members.find(({ name, isPublic }) => isPublic && STARTS.test(name));
@@ -86,7 +98,9 @@ function sketchesFor(owner: DeclaredClass): ClassSketch[] {
 
 /** A stack of blocks, or a class whose `free` only objects, may still serve as an arena. */
 export function classSketches(classes: readonly DeclaredClass[]): ClassSketch[] {
-  const sketches = classes.filter(({ members }) => !members.some(({ isPure }) => isPure)).flatMap(sketchesFor);
+  const sketches = classes
+    .filter(({ members }) => !members.some(({ isPure }) => isPure))
+    .flatMap(sketchesFor);
   const freeing = sketches.filter(({ release }) => release);
   return [...freeing, ...sketches.map((sketch) => ({ ...sketch, release: undefined }))];
 }

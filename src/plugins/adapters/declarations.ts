@@ -25,6 +25,7 @@ export interface Declared {
   readonly isPublic: boolean;
   /** It makes its class abstract. */
   readonly isPure?: boolean;
+  readonly hasBody?: boolean;
 }
 
 export interface DeclaredClass {
@@ -69,15 +70,22 @@ function parametersIn(list: string): Parameter[] {
     .filter((text) => !/^\s*(void)?\s*$/.test(text))
     .map((text) => {
       const [declared = '', value] = text.split('=');
-      const [, type = '', name = '', brackets = ''] = /^(.*?[\s*&>])(\w+)\s*(\[.*\])?\s*$/s.exec(declared) ?? [];
+      const [, type = '', name = '', brackets = ''] =
+        /^(.*?[\s*&>])(\w+)\s*(\[.*\])?\s*$/s.exec(declared) ?? [];
       const isNamed = typeIn(type).base !== '' && !BUILT_IN_WORD.test(name);
-      return { ...typeIn(isNamed ? type + brackets : declared), name: isNamed ? name : '', hasDefault: value !== undefined, isTagged: /\bstruct\b/.test(declared) };
+      return {
+        ...typeIn(isNamed ? type + brackets : declared),
+        name: isNamed ? name : '',
+        hasDefault: value !== undefined,
+        isTagged: /\bstruct\b/.test(declared),
+      };
     });
 }
 
 function functionIn(head: string, { prefix, owner, isPublic }: Scope, file: string): Declared | undefined {
   const [, before = '', name = '', list = '', after = ''] = FUNCTION.exec(head) ?? [];
-  if (!name || name.includes('::') || /\b(typedef|template|friend|using|return)\b/.test(before)) return undefined;
+  if (!name || name.includes('::') || /\b(typedef|template|friend|using|return)\b/.test(before))
+    return undefined;
   if (/=\s*delete/.test(after) || (!owner && before.trim() === '')) return undefined;
   return {
     name: owner ? name : prefix + name,
@@ -132,7 +140,7 @@ export function declarationsIn(text: string, file: string): Declarations {
     if (access) scope.isPublic = access === 'public';
     const inner = mark === '{' ? scopeAfter(head, scope, file, found) : undefined;
     const declared = inner ? undefined : functionIn(head, scope, file);
-    if (declared) (scope.owner?.members ?? found.functions).push(declared);
+    if (declared) (scope.owner?.members ?? found.functions).push({ ...declared, hasBody: mark === '{' });
     found.isCpp ||= Boolean(scope.owner && declared?.result.base);
     if (inner) scopes.push(inner);
     else if (mark === '{') bodies = 1;

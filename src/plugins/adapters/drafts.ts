@@ -58,21 +58,48 @@ function summaryOf({ start, allocate, release }: FunctionSketch, type?: string):
 function draftsInC(target: string): Draft[] {
   const parsed = parsedFiles(target);
   const all = [...parsed.values()];
-  const hasCppSources = [...parsed.keys()].some((path) => CPP_FILE.test(path)) && ![...parsed.keys()].some((path) => path.endsWith('.c'));
+  const hasCppSources =
+    [...parsed.keys()].some((path) => CPP_FILE.test(path)) &&
+    ![...parsed.keys()].some((path) => path.endsWith('.c'));
   const draftOf = (sketch: FunctionSketch, file: string, type?: string): Draft => {
     const calls = [sketch.allocate, sketch.release ?? [], sketch.start.map(({ call }) => call)].flat();
     const files = type ? [file] : [...new Set(calls.map(({ callee }) => callee.file))];
-    const includes = new Map(files.map((path) => [path, parsed.get(path)?.text ?? '']));
+    // A source brings its own headers.
+    const sources = files.filter((path) => !HEADER_FILE.test(path));
+    const includes = new Map(
+      (sources.length > 0 ? sources : files).map((path) => [path, parsed.get(path)?.text ?? '']),
+    );
     const isCpp = type !== undefined || hasCppSources || files.some((path) => parsed.get(path)?.isCpp);
     const adapter = adapterFrom({ ...sketch, includes, isCpp }, folderOf(target));
     return { ...adapter, summary: summaryOf(sketch, type), file, type };
   };
   // A source's static functions are its helpers, and a header's are what it offers.
-  const offered = all.flatMap(({ functions }) => functions).filter(({ isStatic, file }) => !isStatic || HEADER_FILE.test(file));
-  const functions = offered.filter(({ name }, index) => offered.findIndex((other) => other.name === name) === index);
+  const offered = all
+    .flatMap(({ functions }) => functions)
+    .filter(({ isStatic, file }) => !isStatic || HEADER_FILE.test(file));
+  // A header that defines functions outright can be in only one file, so the source that includes it is taken whole.
+  const singleUse = new Set(
+    offered.flatMap(({ file, hasBody, isStatic }) =>
+      hasBody && !isStatic && HEADER_FILE.test(file) && !parsed.get(file)?.isCpp ? file : [],
+    ),
+  );
+  offered.sort(
+    (a, b) => Number(singleUse.has(a.file) && !a.hasBody) - Number(singleUse.has(b.file) && !b.hasBody),
+  );
+  const functions = offered.filter(
+    ({ name }, index) => offered.findIndex((other) => other.name === name) === index,
+  );
   const sketches = [
-    ...classSketches(all.flatMap(({ classes }) => classes)).map((sketch) => ({ sketch, file: sketch.owner.file, type: sketch.owner.name })),
-    ...functionSketches(functions).map((sketch) => ({ sketch, file: sketch.allocate.callee.file, type: undefined })),
+    ...classSketches(all.flatMap(({ classes }) => classes)).map((sketch) => ({
+      sketch,
+      file: sketch.owner.file,
+      type: sketch.owner.name,
+    })),
+    ...functionSketches(functions).map((sketch) => ({
+      sketch,
+      file: sketch.allocate.callee.file,
+      type: undefined,
+    })),
   ];
   return sketches
     .sort((a, b) => Number(!a.sketch.release) - Number(!b.sketch.release))

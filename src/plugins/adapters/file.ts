@@ -28,7 +28,9 @@ export const QUESTION_MARK = 'TODO';
 
 function parsed(path: string, { ending, text }: AdapterText, isGuess: boolean): AdapterFile {
   const words = /^[ \t]*\/\/[ \t]*heapbench:(.*)$/m.exec(text)?.[1]?.split(',') ?? [];
-  const questions = [...text.matchAll(new RegExp(`// ${QUESTION_MARK}: *(.*)`, 'g'))].map(([, one = '']) => one.trim());
+  const questions = [...text.matchAll(new RegExp(`// ${QUESTION_MARK}: *(.*)`, 'g'))].map(([, one = '']) =>
+    one.trim(),
+  );
   const options = parseOptions(words.map((word) => word.trim()).filter(Boolean));
   return { path, ending, text, options, questions, isGuess };
 }

@@ -34,8 +34,13 @@ function handleMakers(starters: readonly Declared[], { base, depth }: Handle): S
 
 /** The likeliest first. One that takes no memory may need a second call that gives it some. */
 function startUpsFor(allocate: Declared, functions: readonly Declared[], taken?: Handle): StartUp[] {
-  const named = functions.filter(({ name }) => SEEMS_TO_START.test(name.replace(/([a-z])([A-Z])/g, '$1_$2')) || SEEMS_TO_START.test(name));
-  const starters = likeFirst(allocate.name, named.map((callee) => callOf(callee, 'start', taken))).map(({ callee }) => callee);
+  const named = functions.filter(
+    ({ name }) => SEEMS_TO_START.test(name.replace(/([a-z])([A-Z])/g, '$1_$2')) || SEEMS_TO_START.test(name),
+  );
+  const starters = likeFirst(
+    allocate.name,
+    named.map((callee) => callOf(callee, 'start', taken)),
+  ).map(({ callee }) => callee);
   const firsts = taken
     ? handleMakers(starters, taken)
     : starters.map((callee) => ({ handle: undefined, steps: [stepOf(callOf(callee, 'start'))] }));
@@ -48,22 +53,32 @@ function startUpsFor(allocate: Declared, functions: readonly Declared[], taken?:
           .filter((call) => call.roles.has('memory') && call.roles.has('heap') === Boolean(handle))
           .map((call) => ({ handle, steps: [...steps, stepOf(call)] })),
   );
-  // Many a structure is ready for use when it is all zeros.
+  // Many a structure is ready for use when it is all zeros, unless something that heapbench can't call is meant to fill it in.
   const none = { handle: taken && { base: taken.base, depth: 0 }, steps: [] };
-  return [...[...firsts.slice(0, MOST_START_UPS), ...pairs.slice(0, 1)], none];
+  const needsMaking =
+    taken && firsts.some(({ steps }) => steps.some(({ call }) => call.questions.length > 0));
+  return [...firsts.slice(0, MOST_START_UPS), ...pairs.slice(0, 1), ...(needsMaking ? [] : [none])];
 }
 
 function sketchesFor(callee: Declared, functions: readonly Declared[]): FunctionSketch[] {
-  const taken = callee.parameters.find((one) => !isInteger(one) && !isAddress(one) && !one.hasDefault && one.base !== 'bool');
+  const taken = callee.parameters.find(
+    (one) => !isInteger(one) && !isAddress(one) && !one.hasDefault && one.base !== 'bool',
+  );
   return startUpsFor(callee, functions, taken).flatMap(({ handle, steps }) => {
     const allocate = callOf(callee, 'allocate', handle);
     if (!allocate.roles.has('size')) return [];
     const sized = steps.map(({ call }) => call).find(isGivenMemory);
     // A lone heap is for a microcontroller, as likely as not, and may count in 16 bits.
-    const heap = /16|short/.test(sized?.roles.get('bytes')?.base ?? '') ? '16K' : handle || !sized?.roles.has('memory') ? '64M' : '64K';
+    const heap = /16|short/.test(sized?.roles.get('bytes')?.base ?? '')
+      ? '16K'
+      : handle || !sized?.roles.has('memory')
+        ? '64M'
+        : '64K';
     const isTagged = handle && callee.parameters.some((one) => one.base === handle.base && one.isTagged);
     return {
-      state: handle ? [`static ${isTagged ? 'struct ' : ''}${handle.base} ${'*'.repeat(handle.depth)}heap;`] : [],
+      state: handle
+        ? [`static ${isTagged ? 'struct ' : ''}${handle.base} ${'*'.repeat(handle.depth)}heap;`]
+        : [],
       start: steps,
       receiver: '',
       allocate,
@@ -77,7 +92,11 @@ function sketchesFor(callee: Declared, functions: readonly Declared[]): Function
 /** A public pair comes before a helper, and `malloc` before its variations. */
 export function functionSketches(functions: readonly Declared[]): FunctionSketch[] {
   const rankOf = ({ name, isStatic, parameters }: Declared): number =>
-    1000 * Number(isStatic) + 500 * Number(/(^|::)_|intern|impl|detail|aligned/i.test(name)) + 100 * Number(!/alloc/i.test(name)) + name.length + parameters.length;
+    1000 * Number(isStatic) +
+    500 * Number(/(^|::)_|intern|impl|detail|aligned/i.test(name)) +
+    100 * Number(!/alloc/i.test(name)) +
+    name.length +
+    parameters.length;
   return functions
     .filter(seemsToAllocate)
     .sort((a, b) => rankOf(a) - rankOf(b))

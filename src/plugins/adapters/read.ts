@@ -6,7 +6,7 @@ import { buildProject } from '../project/build.ts';
 import type { Reading } from '../reading/reading.ts';
 import { objectReading } from '../sources.ts';
 import { listOf, movedSpec, type Spec } from '../spec.ts';
-import { folderOf, SHARED_LIBRARY, sourceReadingOf, type Subject } from '../subject.ts';
+import { folderOf, SHARED_LIBRARY, type Subject, sourceReadingOf } from '../subject.ts';
 import { type AdapterFile, inCache } from './file.ts';
 import { buildWithCrate } from './rust/build.ts';
 

@@ -45,11 +45,20 @@ function sizeGuard({ roles }: Call): string[] {
   return /32|^(unsigned|(unsigned |u)?int)$/.test(base) ? ['if (size > INT32_MAX) return NULL;'] : [];
 }
 
-const define = (head: string, body: readonly string[]): string[] => ['', `${head} {`, ...body.map((line) => `    ${line}`), '}'];
+const define = (head: string, body: readonly string[]): string[] => [
+  '',
+  `${head} {`,
+  ...body.map((line) => `    ${line}`),
+  '}',
+];
 
 function startLines({ start }: Sketch): string[] {
   const takes = (role: 'memory' | 'bytes'): boolean => start.some(({ call }) => call.roles.has(role));
-  const parameters = takes('memory') ? 'void *memory, size_t bytes' : takes('bytes') ? 'size_t bytes' : 'void';
+  const parameters = takes('memory')
+    ? 'void *memory, size_t bytes'
+    : takes('bytes')
+      ? 'size_t bytes'
+      : 'void';
   const body = start.flatMap(({ call, statement }) => [...call.questions.map(asQuestion), statement]);
   return start.length > 0 ? define(`void adapter_init(${parameters})`, body) : [];
 }
@@ -60,12 +69,17 @@ function callLines({ isCpp, receiver, allocate, release, resize }: Sketch): stri
     ...call.questions.map(asQuestion),
     ...before,
     ...sizeGuard(call),
-    isCpp ? `try { return (void *)${made(call)}; } catch (...) { return NULL; }` : `return (void *)${made(call)};`,
+    isCpp
+      ? `try { return (void *)${made(call)}; } catch (...) { return NULL; }`
+      : `return (void *)${made(call)};`,
   ];
   const aligns = allocate.roles.has('alignment');
   if (release?.roles.has('size') || release?.roles.has('alignment'))
     return [
-      ...define(`void *adapter_${aligns ? 'allocate(size_t size, size_t alignment)' : 'malloc(size_t size)'}`, giving(allocate)),
+      ...define(
+        `void *adapter_${aligns ? 'allocate(size_t size, size_t alignment)' : 'malloc(size_t size)'}`,
+        giving(allocate),
+      ),
       ...define('void adapter_deallocate(void *block, size_t size, size_t alignment)', [
         ...release.questions.map(asQuestion),
         `${made(release)};`,
@@ -73,13 +87,24 @@ function callLines({ isCpp, receiver, allocate, release, resize }: Sketch): stri
     ];
   const nonzero = 'if (size == 0) size = 1;';
   return [
-    ...(aligns ? define('void *adapter_memalign(size_t alignment, size_t size)', giving(allocate, nonzero)) : []),
-    ...define('void *adapter_malloc(size_t size)', aligns ? ['return adapter_memalign(16, size);'] : giving(allocate, nonzero)),
+    ...(aligns
+      ? define('void *adapter_memalign(size_t alignment, size_t size)', giving(allocate, nonzero))
+      : []),
+    ...define(
+      'void *adapter_malloc(size_t size)',
+      aligns ? ['return adapter_memalign(16, size);'] : giving(allocate, nonzero),
+    ),
     ...(release
-      ? define('void adapter_free(void *block)', [...release.questions.map(asQuestion), `if (block) ${made(release)};`])
+      ? define('void adapter_free(void *block)', [
+          ...release.questions.map(asQuestion),
+          `if (block) ${made(release)};`,
+        ])
       : ['', '// With no adapter_free, it is taken for an arena that frees no single block.']),
     ...(release && resize
-      ? define('void *adapter_realloc(void *block, size_t size)', giving(resize, 'if (!block) return adapter_malloc(size);', nonzero))
+      ? define(
+          'void *adapter_realloc(void *block, size_t size)',
+          giving(resize, 'if (!block) return adapter_malloc(size);', nonzero),
+        )
       : []),
   ];
 }

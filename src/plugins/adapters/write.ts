@@ -39,7 +39,10 @@ void adapter_free(void *block) {
 
 /** What went wrong with it becomes its question. */
 function withQuestion({ ending, text }: AdapterText, question: string): AdapterText {
-  return { ending, text: text.replace(/^\/\/ heapbench:.*\n/m, (line) => `${line}${asQuestion(question)}\n`) };
+  return {
+    ending,
+    text: text.replace(/^\/\/ heapbench:.*\n/m, (line) => `${line}${asQuestion(question)}\n`),
+  };
 }
 
 export async function writeAdapter(subject: Subject): Promise<Written> {
@@ -52,7 +55,10 @@ export async function writeAdapter(subject: Subject): Promise<Written> {
   const missOf = (summary: string) => search.attempts.misses.find(({ label }) => label === summary);
   const [draft] = drafts;
   const miss = draft && draft !== search.draft ? missOf(draft.summary) : undefined;
-  const adapter = draft && miss ? withQuestion(draft, `As it stands, it fails: ${inShort(miss.message)}`) : (draft ?? BLANK);
+  const adapter =
+    draft && miss
+      ? withQuestion(draft, `As it stands, it fails: ${inShort(miss.message)}`)
+      : (draft ?? BLANK);
   const path = adapterPathFor(target, adapter.ending);
   writeAtomically(path, adapter.text);
   return { path, summary: search.draft?.summary, questions: adapterFor(target)?.questions ?? [] };

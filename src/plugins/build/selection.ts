@@ -78,7 +78,9 @@ export class FileSelection {
     const before = this.units.length;
     if (this.pool.length === 0) {
       const all = await this.compile(this.set.sources);
-      this.pool = all.filter(({ elf, source }) => !elf.functions.has('main') && !seemsTest(source, this.set.folder));
+      this.pool = all.filter(
+        ({ elf, source }) => !elf.functions.has('main') && !seemsTest(source, this.set.folder),
+      );
       for (const unit of [...this.units]) this.addProviders(unit);
       if (this.units.length > before) return true;
     }

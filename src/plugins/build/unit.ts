@@ -46,11 +46,23 @@ async function compileWith(source: string, flags: readonly string[], what: strin
   return { source, flags, object, elf };
 }
 
-/** macOS's headers bring these in with others, and code from there may never name them. */
-const LEAKED_HEADERS = ['stdarg.h', 'stdint.h', 'stddef.h', 'sys/types.h'].flatMap((header) => [
-  '-include',
-  header,
-]);
+/** The headers of macOS and Windows bring these in with others, and code from there may never name them. */
+const LEAKED_IN_C = ['stdarg.h', 'stdint.h', 'stddef.h', 'sys/types.h'];
+const LEAKED_HEADERS = {
+  c: LEAKED_IN_C,
+  'c++': [
+    ...LEAKED_IN_C,
+    'cstring',
+    'cstdlib',
+    'cstdint',
+    'cassert',
+    'algorithm',
+    'limits',
+    'memory',
+    'stdexcept',
+    'utility',
+  ],
+};
 
 /**
  * gcc 14 and clang 16 made errors of what old C does freely, and gcc 15 made `bool` a keyword
@@ -73,7 +85,8 @@ export async function compileUnit(
   const first = await compileWith(source, [GNU_SOURCE, ...flags], what).catch(asBuildError);
   if (!(first instanceof BuildError) || first.missingHeader) return first;
   const lenient = [...OTHER_DIALECT[languageOf(source)], ...flags];
-  for (const other of [[GNU_SOURCE, ...lenient], lenient, [GNU_SOURCE, ...LEAKED_HEADERS, ...lenient]]) {
+  const leaked = LEAKED_HEADERS[languageOf(source)].flatMap((header) => ['-include', header]);
+  for (const other of [[GNU_SOURCE, ...lenient], lenient, [GNU_SOURCE, ...leaked, ...lenient]]) {
     const unit = await compileWith(source, other, what).catch(asBuildError);
     if (!(unit instanceof BuildError)) return unit;
   }

@@ -86,7 +86,9 @@ export function findCalls(code: Code, family: NameFamily): Calls {
   const first = calleeFor('malloc')?.signature?.parameters[0];
   const handle = first?.kind === 'pointer' ? first : undefined;
   if (handle?.name === 'this')
-    throw new InputError(`${code.what}: ${nameIn(code.names, family, 'malloc')} needs an object to be made first.`);
+    throw new InputError(
+      `${code.what}: ${nameIn(code.names, family, 'malloc')} needs an object to be made first.`,
+    );
   const byRole = new Map<FunctionName, HostedCall>();
   const misfits: string[] = [];
   for (const role of family.spellings.keys()) {
@@ -100,8 +102,7 @@ export function findCalls(code: Code, family: NameFamily): Calls {
     if (takesHandle || (signature ? fits(role, signature) : !handle))
       byRole.set(role, { ...callee, takesHandle });
     else if (role !== 'malloc' && role !== 'free') misfits.push(describeCallee(callee));
-    else
-      throw new InputError(`${code.what}: heapbench can't tell how to call ${describeCallee(callee)}.`);
+    else throw new InputError(`${code.what}: heapbench can't tell how to call ${describeCallee(callee)}.`);
   }
   return { byRole, handle, misfits };
 }

@@ -161,7 +161,9 @@ function selfContained({ supply, heapBytes, code, prefix }: ConventionClues): Re
 async function freeRtos(evidence: ConventionClues): Promise<Recognised> {
   if (basename(evidence.source) === 'heap_1.c')
     throw new InputError(`${evidence.code.what}: FreeRTOS's heap_1.c forbids free, which every case calls`);
-  const { contract, surroundings, assumption } = givenMemory(evidence) ? arena(evidence) : selfContained(evidence);
+  const { contract, surroundings, assumption } = givenMemory(evidence)
+    ? arena(evidence)
+    : selfContained(evidence);
   const alignment = asAlignment(await constantIn('FreeRTOS.h', 'portBYTE_ALIGNMENT', evidence.flags));
   return {
     contract: {
@@ -175,8 +177,7 @@ async function freeRtos(evidence: ConventionClues): Promise<Recognised> {
   };
 }
 
-const givenMemory = ({ startUp }: ConventionClues): boolean =>
- startUp.some(isGivenMemory);
+const givenMemory = ({ startUp }: ConventionClues): boolean => startUp.some(isGivenMemory);
 
 export async function recognise(evidence: ConventionClues): Promise<Recognised> {
   const { prefix, startUp, supply } = evidence;

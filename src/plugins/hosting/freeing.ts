@@ -24,7 +24,7 @@ function withLayouts({ contract, surroundings, ...rest }: Recognised, { names }:
   return {
     ...rest,
     // Misuse would meet heapbench's table of layouts, and never reach the allocator.
-    contract: { ...contract, waives: [...new Set([...contract.waives, ...EMBEDDED])] },
+    contract: { ...contract, waives: [...new Set([...contract.waives, ...EMBEDDED, 'resizing' as const])] },
     surroundings: {
       ...surroundings,
       parts: [...surroundings.parts, 'layouts'],

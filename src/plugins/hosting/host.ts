@@ -68,7 +68,8 @@ export async function hostOf(
   const isChecked = contract.convention !== C_CONTRACT.convention || choices.check !== undefined;
   const checker = isChecked ? findChecker(code, { ...clues, chosen: choices.check }) : undefined;
   // Under its plain names and with memory of its own, it gets no start-up call from a real program either.
-  const mayNeedStart = startUp.length === 0 && choices.init === undefined && (family.prefix !== '' || supply.kind === 'none');
+  const mayNeedStart =
+    startUp.length === 0 && choices.init === undefined && (family.prefix !== '' || supply.kind === 'none');
   const isConventional = isCourse(contract) || contract.convention === 'freertos';
   const { hooks, ...glued } = adapterOf({ calls, startUp, checker, surroundings });
   return {

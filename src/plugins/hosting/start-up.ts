@@ -24,7 +24,8 @@ export interface StartUpClues {
   readonly chosen?: string;
 }
 
-export const isGivenMemory = ({ args }: StartUpStep): boolean => args.includes('memory') || args.includes('size');
+export const isGivenMemory = ({ args }: StartUpStep): boolean =>
+  args.includes('memory') || args.includes('size');
 
 const NONE = 'none';
 const PLAIN_STARTERS = ['init', 'malloc_init'];

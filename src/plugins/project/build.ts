@@ -45,7 +45,9 @@ async function buildIn(tree: string, scratch: string, system: BuildSystem, what:
   const run = async (command: readonly string[]): Promise<void> => {
     requireTool(command[0] ?? '', `${what} is built with ${system.name}`);
     const { ok, stdout, stderr } = await runTool(command, { cwd: tree, env, timeoutMs: BUILD_TIMEOUT_MS });
-    const lines = firstError(stderr || stdout).join('\n').replaceAll(`${tree}/`, '');
+    const lines = firstError(stderr || stdout)
+      .join('\n')
+      .replaceAll(`${tree}/`, '');
     if (!ok) throw new InputError(`\`${shellCommand(command.slice(0, 2))}\` failed in ${what}: ${lines}`);
   };
   const isDone = (): boolean => librariesIn(tree).length > 0;
@@ -53,7 +55,10 @@ async function buildIn(tree: string, scratch: string, system: BuildSystem, what:
     if (!isDone()) throw error;
   });
   const flags = allocatorFlags(tree, scratch, join(tree, BUILD_FOLDER, 'compile_commands.json'));
-  return JSON.stringify({ libraries: librariesIn(tree), flags: flags.map((flag) => flag.replace(tree, TREE)) });
+  return JSON.stringify({
+    libraries: librariesIn(tree),
+    flags: flags.map((flag) => flag.replace(tree, TREE)),
+  });
 }
 
 export async function buildProject(what: string): Promise<ProjectBuild> {
@@ -65,15 +70,26 @@ export async function buildProject(what: string): Promise<ProjectBuild> {
   const { hash, copyTo } = snapshotOf(what);
   // Some builds name what they make after their folder.
   const name = basename(resolve(what));
-  const key = [hash, name, (await findCompiler()).identity, ...VARIABLES.map((one) => process.env[one] ?? '')];
+  const key = [
+    hash,
+    name,
+    (await findCompiler()).identity,
+    ...VARIABLES.map((one) => process.env[one] ?? ''),
+  ];
   const folder = await cached(`project-${name}`, key, async (place) => {
-    notices.emit('notice', `Running the build of ${what} (${system.name}), in a copy. It is kept for the next run.`);
+    notices.emit(
+      'notice',
+      `Running the build of ${what} (${system.name}), in a copy. It is kept for the next run.`,
+    );
     const draft = realpathSync(place);
     copyTo(join(draft, 'copy', name));
     writeFileSync(join(draft, 'made.json'), await buildIn(join(draft, 'copy', name), draft, system, what));
   });
   const tree = join(folder, 'copy', name);
-  const made = JSON.parse(readFileSync(join(folder, 'made.json'), 'utf8')) as Pick<ProjectBuild, 'libraries' | 'flags'>;
+  const made = JSON.parse(readFileSync(join(folder, 'made.json'), 'utf8')) as Pick<
+    ProjectBuild,
+    'libraries' | 'flags'
+  >;
   return {
     system: system.name,
     tree,

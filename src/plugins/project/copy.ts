@@ -28,7 +28,8 @@ function* entriesUnder(root: string, inner = ''): Generator<{ name: string; isLi
   }
 }
 
-const isBuildFolder = (folder: string): boolean => MARKS_OF_BUILD.some((mark) => existsSync(join(folder, mark)));
+const isBuildFolder = (folder: string): boolean =>
+  MARKS_OF_BUILD.some((mark) => existsSync(join(folder, mark)));
 
 export function snapshotOf(folder: string): Snapshot {
   const names: string[] = [];
@@ -48,7 +49,10 @@ export function snapshotOf(folder: string): Snapshot {
       copyTo(destination) {
         // Make goes by the times.
         for (const name of names)
-          cpSync(join(folder, name), join(destination, name), { preserveTimestamps: true, verbatimSymlinks: true });
+          cpSync(join(folder, name), join(destination, name), {
+            preserveTimestamps: true,
+            verbatimSymlinks: true,
+          });
       },
     };
   } catch (error) {

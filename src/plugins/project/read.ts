@@ -2,7 +2,7 @@ import { basename, resolve } from 'node:path';
 import { libraryReading } from '../library.ts';
 import { hostChoicesOf } from '../options.ts';
 import type { Reading } from '../reading/reading.ts';
-import { sourceReadingOf, type Subject } from '../subject.ts';
+import { type Subject, sourceReadingOf } from '../subject.ts';
 import type { ProjectBuild } from './build.ts';
 
 /** Each library that a project's build made, and then its sources with the build's flags and generated headers. */
@@ -24,7 +24,9 @@ export function readingsOfBuild(
   const takesLibrary = subject.flags.length === 0 && !spec.options.has('define');
   return [
     ...(takesLibrary ? libraries : []).map((path) =>
-      way(`${basename(path)}, from its own build (${system})`, () => libraryReading(path, hostChoicesOf(spec).names)),
+      way(`${basename(path)}, from its own build (${system})`, () =>
+        libraryReading(path, hostChoicesOf(spec).names),
+      ),
     ),
     way(`its sources, with the flags of its own build (${system})`, () =>
       sourceReadingOf(subject, { paths: [tree], flags }),

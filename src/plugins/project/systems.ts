@@ -3,7 +3,9 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { makeFolder } from '../../support/files.ts';
+import { readText } from '../../support/text.ts';
 import { seemsTest } from '../build/clues.ts';
+import { MAX_FILE_BYTES } from '../source-set.ts';
 
 /** Where CMake and Meson build, within the copy. */
 export const BUILD_FOLDER = 'heapbench-build';
@@ -39,6 +41,12 @@ function sharedTargetsIn(replies: string): string[] {
   return inOrder(targets.filter(({ type }) => type === 'SHARED_LIBRARY').map(({ name }) => name));
 }
 
+/** The options that add tests and the like, which often download what they need. */
+const extrasIn = (path: string): string[] =>
+  readText(path, MAX_FILE_BYTES).match(
+    /(?<=\boption\s*\(\s*)\w*(BUILD|ENABLE)\w*(TEST|BENCH|EXAMPLE|DOC|FUZZ|REGRESSION|DEMO)\w*/gi,
+  ) ?? [];
+
 /** A project's tests can take many times as long to build as its library, so only libraries are built. */
 async function buildWithCMake({ folder, run, isDone }: Site): Promise<void> {
   const api = join(folder, BUILD_FOLDER, '.cmake/api/v1');
@@ -47,7 +55,7 @@ async function buildWithCMake({ folder, run, isDone }: Site): Promise<void> {
   const settings = [
     'CMAKE_BUILD_TYPE=Release',
     'BUILD_SHARED_LIBS=ON',
-    'BUILD_TESTING=OFF',
+    ...['BUILD_TESTING', ...extrasIn(join(folder, 'CMakeLists.txt'))].map((option) => `${option}=OFF`),
     'CMAKE_EXPORT_COMPILE_COMMANDS=ON',
     'CMAKE_POLICY_VERSION_MINIMUM=3.5',
   ];

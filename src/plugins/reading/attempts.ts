@@ -62,8 +62,12 @@ export class Attempts {
   refuse(wayOut?: string): never {
     const { what, misses } = this;
     const [first, ...others] = misses;
-    const opening = first?.failed ? `heapbench may be calling ${what} wrongly: ${first.message}` : first?.message;
-    const listed = others.slice(0, MOST_LISTED).map(({ label, message }) => `  ${label}: ${inShort(message)}`);
+    const opening = first?.failed
+      ? `heapbench may be calling ${what} wrongly: ${first.message}`
+      : first?.message;
+    const listed = others
+      .slice(0, MOST_LISTED)
+      .map(({ label, message }) => `  ${label}: ${inShort(message)}`);
     const more = others.length > MOST_LISTED ? [`  and ${others.length - MOST_LISTED} more`] : [];
     const offer = `To say how it is built and called, have an adapter written beside it:\n  ${shellCommand(['heapbench', 'init', '--for', what])}`;
     const lines = [
@@ -76,7 +80,11 @@ export class Attempts {
 }
 
 /** For a path that can be read in only one way. */
-export async function confirmOrRefuse(what: string, reading: Reading, environment?: Variables): Promise<Found> {
+export async function confirmOrRefuse(
+  what: string,
+  reading: Reading,
+  environment?: Variables,
+): Promise<Found> {
   const attempts = new Attempts(what, environment);
   return (await attempts.try(what, async () => reading)) ?? attempts.refuse();
 }

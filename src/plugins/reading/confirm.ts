@@ -16,7 +16,11 @@ const UNSAFE_REMARK =
 /** A large variable was taken for its heap, but its blocks are elsewhere. */
 function withoutArray(found: Found): Found {
   const hooks = { ...found.load.hooks, extent: undefined };
-  return { ...found, contract: { ...C_CONTRACT, checker: found.contract?.checker }, load: { ...found.load, hooks } };
+  return {
+    ...found,
+    contract: { ...C_CONTRACT, checker: found.contract?.checker },
+    load: { ...found.load, hooks },
+  };
 }
 
 async function withObservedHeap(found: Found, plugin: Plugin, isInOwnImage = true): Promise<Found> {
@@ -42,14 +46,19 @@ async function tryReading(reading: Reading, environment: Variables): Promise<Fou
     return { at, trouble };
   // It is broken, and the cases will say how.
   if (at && at !== 'later') return reading.found;
-  const placed = isHeapUnknown ? await withObservedHeap(reading.found, plugin, observed.isInOwnImage) : reading.found;
+  const placed = isHeapUnknown
+    ? await withObservedHeap(reading.found, plugin, observed.isInOwnImage)
+    : reading.found;
   const found = withObservedAlignment(placed, observed, leastAlignment);
   return found.threadSafe && isSafetyGuessed && !at && !(await bearsContention(plugin))
     ? { ...found, threadSafe: false, remarks: [...(found.remarks ?? []), UNSAFE_REMARK] }
     : found;
 }
 
-export async function confirm({ found, ...unproven }: Reading, environment: Variables): Promise<Found | Trouble> {
+export async function confirm(
+  { found, ...unproven }: Reading,
+  environment: Variables,
+): Promise<Found | Trouble> {
   // Under a limit on mappings, a refusal says nothing of the reading.
   if (!Object.values(unproven).some(Boolean) || (mappingLimit() && !unproven.isGuess)) return found;
   return tryReading({ found, ...unproven }, environment).catch((error: unknown) => {

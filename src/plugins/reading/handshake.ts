@@ -46,7 +46,9 @@ function attempt<T>(
 
 function isInImage(heap: Heap, address: bigint, library = ''): boolean {
   const start = heap.mappings().find(({ name }) => name === library)?.start;
-  return start !== undefined && address >= start && address < start + BigInt(readElf(library)?.imageBytes ?? 0);
+  return (
+    start !== undefined && address >= start && address < start + BigInt(readElf(library)?.imageBytes ?? 0)
+  );
 }
 
 /** Frees every other block, oldest first, which a stack of blocks can't bear, and takes more. */
@@ -74,6 +76,15 @@ async function useBlocks(heap: Heap, seen: bigint[]): Promise<string | undefined
   return take(1 + SIZES.length);
 }
 
+/** A pool of equal blocks is made with their size, where a heap is made with its own. */
+function takesSizeForBlock(addresses: readonly bigint[], { contract }: Plugin): string | undefined {
+  const sorted = [...new Set(addresses.map(Number))].sort((a, b) => a - b);
+  const leastGap = Math.min(...sorted.slice(1).map((address, index) => address - (sorted[index] as number)));
+  return leastGap >= (contract?.heapBytes ?? Number.NaN)
+    ? 'each block took the size that was meant for the whole heap'
+    : undefined;
+}
+
 export async function shakeHands(plugin: Plugin): Promise<Partial<Observed & Trouble>> {
   const seen: bigint[] = [];
   let isInOwnImage: boolean | undefined;
@@ -83,9 +94,12 @@ export async function shakeHands(plugin: Plugin): Promise<Partial<Observed & Tro
     await heap.paint(first, 16, 0);
     seen.push(first);
     isInOwnImage = isInImage(heap, first, plugin.load.library);
-    return useBlocks(heap, seen);
+    return (await useBlocks(heap, seen)) ?? takesSizeForBlock(seen, plugin);
   });
-  const observed = seen.length > 0 && { isInOwnImage, alignment: Math.min(C_ALIGNMENT, ...seen.map(alignmentOf)) };
+  const observed = seen.length > 0 && {
+    isInOwnImage,
+    alignment: Math.min(C_ALIGNMENT, ...seen.map(alignmentOf)),
+  };
   if (outcome === undefined) return { ...observed };
   const isRefusal = typeof outcome === 'string';
   const at = observed ? 'later' : isRefusal ? 'refusal' : 'first-call';

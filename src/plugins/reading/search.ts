@@ -3,17 +3,18 @@ import { statSync } from 'node:fs';
 import { relative } from 'node:path';
 import type { Found } from '../../runner/plugin.ts';
 import type { InputError } from '../../support/errors.ts';
+import { requireTool } from '../../support/processes.ts';
 import { type Draft, draftsFor } from '../adapters/drafts.ts';
-import { adapterFor, type AdapterFile, inCache } from '../adapters/file.ts';
+import { type AdapterFile, adapterFor, inCache } from '../adapters/file.ts';
 import { adapterReading } from '../adapters/read.ts';
-import { isRust } from '../adapters/rust/crate.ts';
+import { implementsTrait, isRust } from '../adapters/rust/crate.ts';
 import { NotBuilt, SeveralAllocators } from '../build/refusals.ts';
 import { libraryReading } from '../library.ts';
 import { applyOptions, hostChoicesOf } from '../options.ts';
 import { buildProject, type ProjectBuild } from '../project/build.ts';
 import { readingsOfBuild } from '../project/read.ts';
 import { buildSystemIn } from '../project/systems.ts';
-import { SHARED_LIBRARY, sourceReadingOf, type Subject } from '../subject.ts';
+import { SHARED_LIBRARY, type Subject, sourceReadingOf } from '../subject.ts';
 import { Attempts } from './attempts.ts';
 
 /** Each costs a build. */
@@ -36,8 +37,9 @@ export class Search {
   }
 
   async find(): Promise<Found> {
+    if (isRust(this.target)) requireTool('cargo', `${this.target} is written in Rust (https://rustup.rs)`);
     const adapter = adapterFor(this.target);
-    if (!adapter) return (await this.withoutAdapter()) ?? this.attempts.refuse(this.wayOut());
+    if (!adapter) return (await this.withoutAdapter()) ?? this.refuse();
     const wayOut = `There is no verdict. Mend ${adapter.path}, or delete it to have heapbench find its own way.`;
     return (await this.throughAdapter(adapter.path, adapter)) ?? this.attempts.refuse(wayOut);
   }
@@ -48,6 +50,9 @@ export class Search {
     const ready = drafts.filter((draft) => isWanted(draft) && draft.questions.length === 0);
     for (const draft of ready.slice(0, MOST_DRAFTS)) {
       const found = await this.throughAdapter(draft.summary, await inCache(draft));
+      // No other adapter will mend a crate that doesn't build.
+      if (!found && draft.ending === 'rs' && this.attempts.misses.at(-1)?.error instanceof NotBuilt)
+        return undefined;
       if (!found) continue;
       this.draft = draft;
       const others = [...new Set(drafts.flatMap(({ type }) => (type && type !== draft.type ? type : [])))];
@@ -64,13 +69,18 @@ export class Search {
     }
     const [open] = drafts.filter(isWanted);
     if (open?.questions[0] && ready.length === 0)
-      this.attempts.misses.push({ label: open.summary, message: `heapbench can't tell how to call ${open.summary}.` });
+      this.attempts.misses.push({
+        label: open.summary,
+        message: `heapbench can't tell how to call ${open.summary}. ${open.questions[0]}`,
+      });
     return undefined;
   }
 
   /** A choice between allocators needs no adapter. */
-  private wayOut(): string | undefined {
-    return this.attempts.misses[0]?.error instanceof SeveralAllocators ? '' : undefined;
+  private refuse(): never {
+    const error = this.attempts.misses[0]?.error;
+    if (error instanceof SeveralAllocators) throw error;
+    return this.attempts.refuse();
   }
 
   private async throughAdapter(label: string, adapter: AdapterFile): Promise<Found | undefined> {
@@ -84,15 +94,20 @@ export class Search {
     if (SHARED_LIBRARY.test(target) && statSync(target).isFile())
       return attempts.try(target, () => libraryReading(target, hostChoicesOf(subject.spec).names));
     if (options.has('build')) return (await this.throughOwnBuild(true)) ?? this.throughDrafts();
-    if (options.has('class') || isRust(target))
-      return (await this.throughDrafts()) ?? (options.has('class') ? undefined : this.throughOwnBuild(false));
+    if (options.has('class')) return this.throughDrafts();
+    // A crate with neither trait may still make a library with C's functions.
+    if (isRust(target))
+      return (
+        (await this.throughDrafts()) ?? (implementsTrait(target) ? undefined : this.throughOwnBuild(false))
+      );
 
     const found = await this.throughSources();
     if (found) return found;
     const { error, failed } = attempts.misses.at(-1) ?? {};
     // `prefix=Pool::` names a class.
     const prefix = options.get('prefix');
-    if (prefix?.endsWith('::')) return this.throughDrafts(({ type }) => `::${type}::`.endsWith(`::${prefix}`));
+    if (prefix?.endsWith('::'))
+      return this.throughDrafts(({ type }) => `::${type}::`.endsWith(`::${prefix}`));
     if (NAMING_OPTIONS.some((option) => options.has(option))) return this.throughOwnBuild(false, error);
     if (error instanceof SeveralAllocators)
       return (await this.throughDrafts(({ type }) => type !== undefined)) ?? this.throughOwnBuild(false);
@@ -100,7 +115,9 @@ export class Search {
       return (
         (await this.throughOwnBuild(false)) ??
         // A mistake in the allocator must never have another file tested in its place.
-        this.throughDrafts(({ file }) => !error.source || error.source === file || isWrapper(error.source, target))
+        this.throughDrafts(
+          ({ file }) => !error.source || error.source === file || isWrapper(error.source, target),
+        )
       );
     if (failed) return (await this.throughOwnBuild(false)) ?? this.throughDrafts();
     return (await this.throughDrafts()) ?? this.throughOwnBuild(false);

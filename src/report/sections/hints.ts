@@ -11,8 +11,10 @@ const BY_CLAUSE: Partial<Record<Clause, string>> = {
   'free-null': 'free must return at once if its argument is NULL.',
 };
 
-const WRAPS = 'Adding a header to a size, rounding it up or storing it in 32 bits can wrap. Refuse huge sizes first.';
-const UNCHECKED = 'It used an address near 0 or -1 when it had asked for memory that could not be had. Check what mmap or sbrk returned.';
+const WRAPS =
+  'Adding a header to a size, rounding it up or storing it in 32 bits can wrap. Refuse huge sizes first.';
+const UNCHECKED =
+  'It used an address near 0 or -1 when it had asked for memory that could not be had. Check what mmap or sbrk returned.';
 const DAMAGE = 'Either a block is smaller than was asked for, or the same memory is in use twice.';
 
 const BY_RULE: Readonly<Record<string, string>> = {
@@ -74,7 +76,7 @@ export function hintFor(problem: SameProblem, report: Report): string | undefine
   if (Object.hasOwn(BY_CASE, problem[0].case)) return BY_CASE[problem[0].case];
   if (!/^(SIG|hang$|overlap$|damaged$|invalid-heap$)/.test(rule)) return undefined;
   const [use] =
-    problem.length > 1
+    problem.length > 1 && !clause
       ? Object.keys(BY_USE).filter((one) => failures.every((each) => each.uses?.includes(one)))
       : [];
   if (use) return BY_USE[use];

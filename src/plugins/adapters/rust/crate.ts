@@ -20,10 +20,17 @@ export interface Crate {
   readonly features: readonly string[];
 }
 
-export const IMPLEMENTS = /\bimpl\s*(?:<[^{]*?>)?\s*(?:[\w:]+::)?(GlobalAlloc|Allocator)\s+for\s+&?(?:'\w+\s+)?(\w+)/g;
+export const IMPLEMENTS =
+  /\bimpl\s*(?:<[^{]*?>)?\s*(?:[\w:]+::)?(GlobalAlloc|Allocator)\s+for\s+&?(?:'\w+\s+)?(\w+)/g;
 
-export const isRust = (path: string): boolean =>
-  statSync(path).isDirectory() ? existsSync(join(path, 'Cargo.toml')) : path.endsWith('.rs');
+/** A project in C or C++ may carry a workspace for its Rust bindings. */
+export function isRust(path: string): boolean {
+  if (!statSync(path).isDirectory()) return path.endsWith('.rs');
+  const has = (name: string): boolean => existsSync(join(path, name));
+  return (
+    has('Cargo.toml') && (has('src/lib.rs') || !['CMakeLists.txt', 'configure.ac', 'meson.build'].some(has))
+  );
+}
 
 const read = (path: string): string => readText(path, MAX_FILE_BYTES).replace(/\r\n?/g, '\n');
 const codeOf = (path: string): string => read(path).replace(/\/\/.*|\/\*[\s\S]*?\*\//g, '');
@@ -42,10 +49,17 @@ function crateOf(manifestPath: string): Crate[] {
   if (!name || !existsSync(root)) return [];
   const paths = under(dirname(root), '**/*.rs');
   const usage = [...under(folder, 'README*', '{tests,examples}/*.rs'), ...paths].map(read).join('\n');
-  const features = [...sectionOf(manifest, 'features').matchAll(/^([\w-]+)\s*=/gm)].map(([, one = '']) => one);
+  const features = [...sectionOf(manifest, 'features').matchAll(/^([\w-]+)\s*=/gm)].map(
+    ([, one = '']) => one,
+  );
   const sources = new Map(paths.map((path) => [path, codeOf(path)]));
   return [{ name, folder, root, sources, usage: usage.replace(/^[ \t]*\/\/[/!] ?(# )?/gm, ''), features }];
 }
+
+const hasTrait = ({ sources }: Crate): boolean =>
+  [...sources.values()].some((code) => code.match(IMPLEMENTS));
+
+export const implementsTrait = (path: string): boolean => hasTrait(crateAt(path));
 
 /** In a workspace, the first member that implements either trait. */
 export function crateAt(path: string): Crate {
@@ -57,7 +71,7 @@ export function crateAt(path: string): Crate {
   const crates = under(root, 'Cargo.toml', '*/Cargo.toml', '*/*/Cargo.toml')
     .sort((a, b) => a.length - b.length)
     .flatMap(crateOf);
-  const crate = crates.find(({ sources }) => [...sources.values()].some((code) => code.match(IMPLEMENTS))) ?? crates[0];
+  const crate = crates.find(hasTrait) ?? crates[0];
   if (!crate) throw new InputError(`${path} has no library crate, with a src/lib.rs.`);
   return crate;
 }

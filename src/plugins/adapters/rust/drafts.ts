@@ -34,8 +34,11 @@ const exported = (head: string, ...body: string[]): string[] => [
   ...body.map((line) => `    ${line}`),
   '}',
 ];
-const orNull = (call: string): string => `${call}.map_or(std::ptr::null_mut(), |block| block.as_ptr().cast())`;
-const [ALLOCATE, ZEROED] = ['allocate', 'allocate_zeroed'].map((name) => `${name}(size: usize, alignment: usize) -> *mut u8`) as [string, string];
+const orNull = (call: string): string =>
+  `${call}.map_or(std::ptr::null_mut(), |block| block.as_ptr().cast())`;
+const [ALLOCATE, ZEROED] = ['allocate', 'allocate_zeroed'].map(
+  (name) => `${name}(size: usize, alignment: usize) -> *mut u8`,
+) as [string, string];
 const DEALLOCATE = 'deallocate(block: *mut u8, size: usize, alignment: usize)';
 const REALLOCATE = 'reallocate(block: *mut u8, size: usize, alignment: usize, new_size: usize) -> *mut u8';
 
@@ -56,7 +59,10 @@ const CALLS: Readonly<Record<Trait, readonly string[]>> = {
       'let resize = if new_size < size { Allocator::shrink } else { Allocator::grow };',
       orNull('resize(&heap(), block, old, new)'),
     ),
-    ...exported(DEALLOCATE, `Allocator::deallocate(&heap(), std::ptr::NonNull::new_unchecked(block), ${layout})`),
+    ...exported(
+      DEALLOCATE,
+      `Allocator::deallocate(&heap(), std::ptr::NonNull::new_unchecked(block), ${layout})`,
+    ),
   ],
 };
 
@@ -81,7 +87,10 @@ function argumentsFor(list: string): string[] | undefined {
 const implsOf = (name: string, code: string): string =>
   code
     .split(/^(?=(?:unsafe )?impl\b)/m)
-    .filter((part) => new RegExp(`^impl\\s*(<[^{]*?>)?\\s+${name}\\b[^{]*\\{`).test(part) && !/^[^{]*\bfor\b/.test(part))
+    .filter(
+      (part) =>
+        new RegExp(`^impl\\s*(<[^{]*?>)?\\s+${name}\\b[^{]*\\{`).test(part) && !/^[^{]*\bfor\b/.test(part),
+    )
     .join('\n');
 
 function genericsOf(name: string, code: string): string {
@@ -89,7 +98,9 @@ function genericsOf(name: string, code: string): string {
   const args = list
     .split(',')
     .filter((parameter) => parameter.trim() && !parameter.includes('='))
-    .map((parameter) => (parameter.trim().startsWith("'") ? "'static" : /ORDER/.test(parameter) ? '32' : '{ 64 << 20 }'));
+    .map((parameter) =>
+      parameter.trim().startsWith("'") ? "'static" : /ORDER/.test(parameter) ? '32' : '{ 64 << 20 }',
+    );
   return args.length > 0 ? `<${args.join(', ')}>` : '';
 }
 
@@ -97,23 +108,47 @@ function genericsOf(name: string, code: string): string {
 function makingsOf(name: string, { usage, sources }: Crate): Making[] {
   const code = [...sources.values()].join('\n');
   const type = name + genericsOf(name, code);
-  const shown = [...usage.matchAll(/#\[global_allocator\]\s*(?:pub )?static (?:mut )?\w+\s*:([^=]+)=([^;]+);/g)]
+  const shown = [
+    ...usage.matchAll(/#\[global_allocator\]\s*(?:pub )?static (?:mut )?\w+\s*:([^=]+)=([^;]+);/g),
+  ]
     .map(([, own = '', value = '']) => [own, value].map((text) => text.trim().replace(/\s+/g, ' ')))
     .flatMap(([own = '', value = '']) => (own.includes(name) ? { type: own, value, isConstant: true } : []));
   const own = [...implsOf(name, code).matchAll(FUNCTION)];
-  const made = own.flatMap(([, isConstant, method, list = '', result = '']) => {
-    const args = /\bself\b/.test(list) || !new RegExp(`^(Self|${name})\\b`).test(result) ? undefined : argumentsFor(list);
-    return args ? { type, value: `${name}::${method}(${args.join(', ')})`, isConstant: Boolean(isConstant) && args.length === 0 } : [];
+  const made = own.flatMap(([, isConstant, method, list = '', result = '']): Making[] => {
+    if (/\bself\b/.test(list) || !new RegExp(`^(Self|${name})\\b`).test(result)) return [];
+    const args = argumentsFor(list);
+    const asked = `What does ${name}::${method}(${list.trim().replace(/\s+/g, ' ')}) need? The heap is \`memory\`, of \`bytes\` bytes.`;
+    return [
+      args
+        ? {
+            type,
+            value: `${name}::${method}(${args.join(', ')})`,
+            isConstant: Boolean(isConstant) && args.length === 0,
+          }
+        : {
+            type,
+            value: `${name}::${method}(todo!("with memory and bytes"))`,
+            isConstant: false,
+            questions: [asked],
+          },
+    ];
   });
   const isUnit = new RegExp(`\\bstruct\\s+${name}\\s*;`).test(code);
-  const last = isUnit ? { type, value: name, isConstant: true } : { type, value: 'Default::default()', isConstant: false };
+  const hasDefault = new RegExp(`\\bDefault\\b[^;{]*\\b(for|struct) ${name}\\b`).test(code);
+  const plain = [
+    ...(isUnit ? [{ type, value: name, isConstant: true }] : []),
+    ...(hasDefault ? [{ type, value: 'Default::default()', isConstant: false }] : []),
+  ];
   const startsIn = (functions: readonly RegExpExecArray[], receiver: string): string[] =>
     functions.flatMap(([, , method = '', list = '']) => {
       const args = STARTS.test(method) && /\bself\b/.test(list) ? argumentsFor(list) : undefined;
       return args ? `let _ = ${receiver}.${method}(${args.join(', ')});` : [];
     });
-  const [start] = [...startsIn(own, '(*place())'), ...startsIn([...code.matchAll(FUNCTION)], '(*place()).lock()')];
-  return [...shown.slice(0, 2), ...made, last].flatMap((making) =>
+  const [start] = [
+    ...startsIn(own, '(*place())'),
+    ...startsIn([...code.matchAll(FUNCTION)], '(*place()).lock()'),
+  ];
+  return [...shown.slice(0, 2), ...made, ...plain].flatMap((making) =>
     start && !making.value.includes('memory') ? [{ ...making, start }, making] : making,
   );
 }
@@ -123,8 +158,16 @@ function textOf(crate: Crate, trait: Trait, modules: readonly string[], making: 
   const starting = [...(isConstant ? [] : [`place().write(${value});`]), ...(start ? [start] : [])];
   const takesMemory = /\b(memory|bytes)\b/.test(starting.join());
   const features = crate.features.filter((name) => WANTED_FEATURE[trait].test(name));
-  const options = ['contract=rust', ...(takesMemory ? ['heap=64M'] : []), ...(features.length ? [`features=${features.join('+')}`] : [])];
-  const parameters = /\bmemory\b/.test(starting.join()) ? 'memory: *mut u8, bytes: usize' : takesMemory ? 'bytes: usize' : '';
+  const options = [
+    'contract=rust',
+    ...(takesMemory ? ['heap=64M'] : []),
+    ...(features.length ? [`features=${features.join('+')}`] : []),
+  ];
+  const parameters = /\bmemory\b/.test(starting.join())
+    ? 'memory: *mut u8, bytes: usize'
+    : takesMemory
+      ? 'bytes: usize'
+      : '';
   const own = crate.name.replaceAll('-', '_');
   const lines = [
     ...preamble(options),
@@ -150,9 +193,13 @@ function textOf(crate: Crate, trait: Trait, modules: readonly string[], making: 
 
 /** The public module that holds a file, if it is one. Otherwise the root must export its type. */
 function modulesOf(file: string, { root, sources }: Crate): string[] {
-  const parts = relative(dirname(root), file).replace(/(\/mod)?\.rs$/, '').split('/');
+  const parts = relative(dirname(root), file)
+    .replace(/(\/mod)?\.rs$/, '')
+    .split('/');
   const code = [...sources.values()].join('\n');
-  const hidden = parts.findIndex((part) => !new RegExp(`\\bpub mod ${part.replace(/\W/g, '_')}\\b`).test(code));
+  const hidden = parts.findIndex(
+    (part) => !new RegExp(`\\bpub mod ${part.replace(/\W/g, '_')}\\b`).test(code),
+  );
   const open = hidden < 0 ? parts : parts.slice(0, hidden);
   return open.length > 0 ? [open.join('::')] : [];
 }
@@ -161,7 +208,9 @@ export function rustDrafts(target: string): Draft[] {
   const crate = crateAt(target);
   const code = [...crate.sources.values()].join('\n');
   const implemented = [...crate.sources]
-    .flatMap(([file, text]) => [...text.matchAll(IMPLEMENTS)].map(([, trait, name = '']) => ({ file, trait: trait as Trait, name })))
+    .flatMap(([file, text]) =>
+      [...text.matchAll(IMPLEMENTS)].map(([, trait, name = '']) => ({ file, trait: trait as Trait, name })),
+    )
     .filter(({ name }) => new RegExp(`\\bpub (struct|enum|type) ${name}\\b`).test(code))
     .sort((a, b) => Number(a.trait === 'Allocator') - Number(b.trait === 'Allocator'));
   const drafts = implemented.flatMap(({ file, trait, name }) =>
@@ -171,11 +220,14 @@ export function rustDrafts(target: string): Draft[] {
       summary: `the ${trait} ${making.value}${making.start ? ', which is then given memory' : ''}`,
       file,
       type: name,
-      questions: [],
+      questions: making.questions ?? [],
     })),
   );
-  const [{ file, trait, name } = { file: crate.root, trait: 'GlobalAlloc' as const, name: 'ItsAllocator' }] = implemented;
-  const questions = [`Is ${name} the allocator's type, and how is one made? If it needs memory, add adapter_init(memory: *mut u8, bytes: usize).`];
+  const [{ file, trait, name } = { file: crate.root, trait: 'GlobalAlloc' as const, name: 'ItsAllocator' }] =
+    implemented;
+  const questions = [
+    `Is ${name} the allocator's type, and how is one made? If it needs memory, add adapter_init(memory: *mut u8, bytes: usize).`,
+  ];
   const blank = { type: name, value: `${name}::new()`, isConstant: true, questions };
   const text = textOf(crate, trait, modulesOf(file, crate), blank);
   return [...drafts, { ending: 'rs', text, summary: name, file, questions }];
