@@ -30,7 +30,7 @@ const TARGET = {
   nullChanges: 1,
   idleShare: 0.1,
 };
-/** A best cure that gains less is within the noise of none. */
+/** A cure that gains less is none. */
 const LEAST_GAIN = 0.05;
 /** By hand, every cure gets a run, then the best few get more, and then the best two meet the pick. */
 const HEATS = { kept: 4, rounds: 3, lenience: 1.25, finalists: 2 };
@@ -134,6 +134,12 @@ class Heat {
     return 2 - this.ratioOf(one, 'time') - this.ratioOf(one, 'memory');
   }
 
+  /** The best of a dozen cures that do nothing still seems to gain. */
+  provesGain(one: Variables): boolean {
+    const both = summarizeRatios(this.of(one).map(({ time, memory }) => time * memory));
+    return (both?.interval?.high ?? 1) < 1;
+  }
+
   worstOf(one: Variables): number {
     return Math.max(...(['time', 'memory', 'peak'] as const).map((figure) => this.ratioOf(one, figure)));
   }
@@ -177,7 +183,7 @@ async function againstHand(name: string, subject: Subject): Promise<[Reading, Re
     round < FINAL.fewestRounds || (round < FINAL.mostRounds && performance.now() < endMs);
   for (let round = 0; entrants.length > 0 && isDue(round); round++) await final.round(entrants, round);
 
-  const [best] = final.best(rivals).filter((one) => final.gainOf(one) >= LEAST_GAIN);
+  const [best] = final.best(rivals).filter((one) => final.gainOf(one) >= LEAST_GAIN && final.provesGain(one));
   const share = best ? final.gainOf(pick) / final.gainOf(best) : 1;
   return [
     {

@@ -69,5 +69,7 @@ class SizeClassResource : public std::pmr::memory_resource {
             push(block, bytes);
     }
 
-    bool do_is_equal(const memory_resource &other) const noexcept override { return this == &other; }
+    bool do_is_equal(const memory_resource &other) const noexcept override {
+        return this == &other;
+    }
 };

@@ -1,14 +1,17 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { planWindow } from '../../src/driver/sampling/plan.ts';
 import { CoreStates } from '../../src/driver/sampling/quietness.ts';
-import { pairedRatios } from '../../src/driver/sampling/ratios.ts';
+import { pairedRatios, ratioOf } from '../../src/driver/sampling/ratios.ts';
 import { speedsOf } from '../../src/driver/sampling/speeds.ts';
 import { chorePeriodMs } from '../../src/driver/sampling/windows.ts';
 import { run, workload } from '../../src/index.ts';
 import { parseCpuList } from '../../src/support/cpus.ts';
 import { times } from '../../suites/patterns.ts';
-import { fixture } from '../support/cli.ts';
+import { fixture, scratch } from '../support/cli.ts';
+import { folderWith } from '../support/run.ts';
 
 const churn = workload({
   id: 'churn',
@@ -171,8 +174,37 @@ test('a ratio is of quiet rounds, or else of rounds whose cores were alike', () 
   const rounds = (states, rate) =>
     [...states].map((state) => ({ isQuiet: state === 'q', opsPerSec: state === 'q' ? rate : rate / 2 }));
   expect(pairedRatios(rounds('qqsqs', 6), rounds('qqqqs', 2))).toEqual([3, 3, 3]);
-  expect(pairedRatios(rounds('qssqs', 6), rounds('qsqss', 2))).toEqual([3, 3, 3]);
-  expect(pairedRatios(rounds('qsq', 6), rounds('sqq', 2))).toEqual([6, 1.5, 3]);
+  expect(pairedRatios(rounds('sssss', 6), rounds('qsqss', 2))).toEqual([3, 3, 3]);
+  const { median, interval } = ratioOf(rounds('qsq', 6), rounds('sqq', 2));
+  expect([median, interval.low < 1.5]).toEqual([expect.closeTo(3), true]);
+});
+
+test('the reference has more processes than its rivals, and still one speed for each round', async () => {
+  const log = join(scratch(), 'starts');
+  const counted = {
+    sources: join(
+      folderWith({
+        'a.c': `#include <stdio.h>\n#include <stdlib.h>\n#include "allocator.h"
+allocator_t *get_test_allocator(void) {
+  static allocator_t table = {.malloc = malloc, .free = free};
+  FILE *log = fopen(getenv("STARTS"), "a");
+  fputs(getenv("MARK"), log), fclose(log);
+  return &table;
+}`,
+      }),
+      'a.c',
+    ),
+  };
+  const marks = [...'abcde'];
+  const named = Object.fromEntries(
+    marks.map((MARK) => [MARK, { ...counted, environment: { STARTS: log, MARK } }]),
+  );
+  const { results } = await reportOf(marks, { named });
+  const reference = results.find(({ allocator, metrics }) => allocator === metrics.speedRatioTo);
+  const rounds = Math.max(...results.map(({ metrics }) => metrics.opsPerSecRounds.length));
+  expect(reference.metrics.opsPerSecRounds.length).toBe(rounds);
+  // The first three rounds have all four rivals, and three more processes load, check and weigh it.
+  expect(readFileSync(log, 'utf8').split(reference.allocator).length - 1).toBeGreaterThanOrEqual(rounds + 6);
 });
 
 test('a list of cores is read with its ranges', () => {

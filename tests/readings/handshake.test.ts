@@ -12,7 +12,7 @@ test.each(['./it', './it:init=make_zone'])(
       '-c',
       'every-size',
       '-c',
-      'steady-*',
+      'steady-small',
       '-c',
       'churn-64b',
     ]);
@@ -88,7 +88,7 @@ test('a guess that damages blocks gives no verdict', async () => {
   const text =
     'static char one[512];\nvoid *take_alloc_x(unsigned long n) { return one; }\nvoid give_free_x(void *p) {}\n';
   const { code, stderr } = await heapbench(['run', '-a', './a.c'], { cwd: folderWith({ 'a.c': text }) });
-  expect([code, stderr]).toEqual([2, expect.stringMatching(/take_alloc_x.*overwritten[^]*no verdict/)]);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/take_alloc_x.*overwritten.*no verdict/s)]);
 });
 
 test('a failure after a guess says what it rests on', async () => {

@@ -83,7 +83,7 @@ test('a library that an earlier build left is never tested in place of sources t
   const { code, stderr } = await heapbench(['run', '-a', '.', ...BASICS], { cwd });
   expect([code, stderr]).toEqual([
     2,
-    expect.stringMatching(/does not compile[^]*its own build: `make -k` failed/),
+    expect.stringMatching(/does not compile.*its own build: `make -k` failed/s),
   ]);
 });
 

@@ -136,3 +136,20 @@ test('a figure that rounds up moves to the next unit', () => {
     '12.3 M',
   ]);
 });
+
+test('a tail repeats once a second quiet process comes close to the least', () => {
+  const round = (ns, isQuiet = true) => ({
+    readings: [
+      [20, 990],
+      [ns, 10],
+    ],
+    isQuiet,
+  });
+  const repeats = (...rounds) => distributionOf(...rounds).tailRepeats;
+  expect([
+    repeats(round(500)),
+    repeats(round(500), round(900)),
+    repeats(round(500), round(510, false)),
+  ]).toEqual([false, false, false]);
+  expect(repeats(round(500), round(900), round(550))).toBe(true);
+});

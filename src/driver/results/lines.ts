@@ -10,7 +10,7 @@ import { simplestFirst, withCauses } from './causes.ts';
 
 /** Each costs a case. */
 const MOST_CHECKED = 8;
-const UNCONFIRMED = ' (in the optimised build alone, so the line may be wrong)';
+const UNCONFIRMED = ' (a build without optimisation did not confirm this line)';
 
 interface Run extends Settings {
   readonly plugins: readonly Plugin[];

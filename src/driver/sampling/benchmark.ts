@@ -2,7 +2,7 @@ import { FLOOR } from '../../runner/launch.ts';
 import type { Metrics } from '../../schema/metrics.ts';
 import { chooseReference } from '../../schema/reference.ts';
 import type { CaseEntry } from '../../schema/report.ts';
-import { summarizeRatios } from '../../stats/ratio.ts';
+
 import { median } from '../../stats/summary.ts';
 import { awaitAll } from '../../support/promises.ts';
 import type { LoadedAllocator } from '../allocator.ts';
@@ -11,7 +11,7 @@ import { OutOfBudget } from '../passes/timed.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
 import { Measurement } from './measurement.ts';
-import { pairedRatios } from './ratios.ts';
+import { pairedRatios, ratioOf } from './ratios.ts';
 import { takeTurn } from './turn.ts';
 
 const FLOOR_PACE = { window: { calls: 200_000, ms: 1 }, playMs: 1, isFirst: true };
@@ -119,14 +119,12 @@ export class Benchmark {
     // A replay that takes longer than the whole program did was recorded under other conditions.
     const canEstimate = isWhole && allocator.plugin.kind.isNative && (this.allocationShare() ?? 1) < 1;
     return {
-      speedRatio: summarizeRatios(pairedRatios(own, reference)),
+      speedRatio: ratioOf(own, reference),
       speedRatioTo: this.reference?.allocator.plugin.name,
       // The program's time, plus what the replay takes more or less than under the allocator that it was recorded with.
       programTimeRatio:
         programMs && canEstimate
-          ? summarizeRatios(
-              pairedRatios(own, reference, (a, b) => 1 + (this.msAt(a) - this.msAt(b)) / programMs),
-            )
+          ? ratioOf(own, reference, (a, b) => 1 + (this.msAt(a) - this.msAt(b)) / programMs)
           : undefined,
     };
   }

@@ -9,7 +9,7 @@ const LOOK_AGAIN_MS = 2;
  * Waiting for a quiet core, and timings that are thrown away, may cost this much beside the quiet timings. Where waiting
  * brings none, it thus soon ends.
  */
-const PATIENCE = { leastMs: 1000, shareOfQuiet: 1.25 };
+const PATIENCE = { leastMs: 1000, shareOfQuiet: 0.8 };
 /** Where the system won't name its cores, a runner stays on the one that it is on. */
 const ANY_CPU = -1;
 

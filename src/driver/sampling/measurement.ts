@@ -4,7 +4,7 @@ import type { TapeFile } from '../../runner/tape-file.ts';
 import type { Note } from '../../schema/reasons.ts';
 import { LatencyDistribution } from '../../stats/latency.ts';
 import { FEWEST_ROUNDS, withMarginOf } from '../../stats/ratio.ts';
-import { median } from '../../stats/summary.ts';
+import { geometricMean, median } from '../../stats/summary.ts';
 import { formatCount, formatDuration } from '../../support/units.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import { underContract } from '../cases/contract.ts';
@@ -198,8 +198,9 @@ export class Measurement {
     const faults = timings.flatMap(({ pageFaultsPerOp }) => pageFaultsPerOp ?? []);
     const metrics = {
       ops: message ? (timings[0]?.calls ?? 0) : this.tapes.variantFor(this.allocator).file.tape.calls,
-      opsPerSec: median(rates),
-      opsPerSecInterval: withMarginOf(median(rates), rates.length < FEWEST_ROUNDS ? all : rates).interval,
+      opsPerSec: geometricMean(rates),
+      opsPerSecInterval: withMarginOf(geometricMean(rates), rates.length < FEWEST_ROUNDS ? all : rates)
+        .interval,
       opsPerSecRounds: all,
       pageFaultsPerOp: faults.length ? median(faults) : undefined,
       ...this.latencies.toMetrics(),

@@ -1,24 +1,56 @@
 /** Sets one allocator's rounds against another's. Rounds of the same number were taken together. */
-import { FEWEST_ROUNDS } from '../../stats/ratio.ts';
-import { median } from '../../stats/summary.ts';
-import { quietOnes, type Speed } from './speeds.ts';
+import type { Ratio } from '../../schema/metrics.ts';
+import { FEWEST_ROUNDS, summarizeRatios, withMarginOf } from '../../stats/ratio.ts';
+import { geometricMean } from '../../stats/summary.ts';
+import { meanSpeed, type Speed } from './speeds.ts';
 
-/** Of the rounds in which both had a quiet core. Failing enough of those, both had a core in the same state. */
+type Compare = (ownRate: number, referenceRate: number) => number;
+
+const quotient: Compare = (a, b) => a / b;
+
+/**
+ * A shared core is slower by a third, which is more than most allocators differ by. So `alike` has the quiet rounds
+ * alone, each against the reference's quiet speed, and failing any those in which neither had a quiet core.
+ */
+function pairsOf(
+  own: readonly Speed[],
+  reference: readonly Speed[],
+  compare: Compare,
+): { all: number[]; alike: number[] } {
+  const usual = meanSpeed(reference);
+  const pairs = own.slice(0, reference.length).map((speed, round) => {
+    const other = reference[round] as Speed;
+    // With no second round to even out the reference's luck in the first, its usual speed is the better partner.
+    const partner = own.length === 1 || (speed.isQuiet && !other.isQuiet) ? usual : other;
+    return {
+      value: compare(speed.opsPerSec, partner.opsPerSec),
+      quiet: Number(speed.isQuiet) + Number(partner.isQuiet),
+    };
+  });
+  const [alike = pairs] = [2, 0]
+    .map((count) => pairs.filter(({ quiet }) => quiet === count))
+    .filter(({ length }) => length > 0);
+  return { all: pairs.map(({ value }) => value), alike: alike.map(({ value }) => value) };
+}
+
+/** The ratios that its interval is from. */
 export function pairedRatios(
   own: readonly Speed[],
   reference: readonly Speed[],
-  ratio: (ownRate: number, referenceRate: number) => number = (a, b) => a / b,
+  compare = quotient,
 ): number[] {
-  // With no second round to even out the reference's luck in the first, its usual speed is the better partner.
-  if (own[0] && own.length === 1 && reference.length > 1)
-    return [ratio(own[0].opsPerSec, median(quietOnes(reference).map(({ opsPerSec }) => opsPerSec)))];
-  const pairs = own.slice(0, reference.length).map((speed, round) => {
-    const other = reference[round] as Speed;
-    return {
-      value: ratio(speed.opsPerSec, other.opsPerSec),
-      quiet: Number(speed.isQuiet) + Number(other.isQuiet),
-    };
-  });
-  const choices = [pairs.filter(({ quiet }) => quiet === 2), pairs.filter(({ quiet }) => quiet !== 1)];
-  return (choices.find(({ length }) => length >= FEWEST_ROUNDS) ?? pairs).map(({ value }) => value);
+  const { all, alike } = pairsOf(own, reference, compare);
+  return alike.length >= FEWEST_ROUNDS ? alike : all;
+}
+
+/** A round or two that were alike still give the best figure, though only all the rounds can say how far out it may be. */
+export function ratioOf(
+  own: readonly Speed[],
+  reference: readonly Speed[],
+  compare = quotient,
+): Ratio | undefined {
+  const { all, alike } = pairsOf(own, reference, compare);
+  return alike.length >= FEWEST_ROUNDS || all.length === 0
+    ? summarizeRatios(alike)
+    : withMarginOf(geometricMean(alike), all);
 }

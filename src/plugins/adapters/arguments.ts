@@ -22,7 +22,7 @@ const INTEGER =
   /^(std::)?((un)?signed|short|int|long|\s|u?int(ptr|\d+)_t|s?size_t|ptrdiff_t|[ui](16|32|64|size)|\w*size_t(ype)?|u?long|uint)+$/i;
 const RAW = /^(std::)?(void|(unsigned )?char|byte|u?int8_t|u8|uint(32|64)_t)$/;
 /** In a start-up function, these are not the size of the whole heap. */
-const OTHER_SIZE = /block|chunk|obj|elem|item|page|count|num|order|min|thresh|flag|slab|unit|cell|slot/i;
+const OTHER_SIZE = /block|chunk|obj|elem|item|page|count|num|order|min|max|thresh|flag|slab|unit|cell|slot/i;
 const PLACE = /^(file|filename|func|function|name|tag|label)/i;
 
 export const isInteger = ({ base, depth }: Pick<Parameter, 'base' | 'depth'>): boolean =>

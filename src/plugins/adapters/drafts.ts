@@ -5,7 +5,7 @@ import { InputError } from '../../support/errors.ts';
 import { didYouMean } from '../../support/suggest.ts';
 import { readText } from '../../support/text.ts';
 import { seemsSpare, seemsTest } from '../build/clues.ts';
-import { depthOf } from '../build/root.ts';
+import { depthOf, leastBy } from '../build/root.ts';
 import { filesUnder, HEADER_FILE, MAX_FILE_BYTES } from '../source-set.ts';
 import { folderOf, SHARED_LIBRARY, type Subject } from '../subject.ts';
 import { classSketches } from './classes.ts';
@@ -101,7 +101,10 @@ function draftsInC(target: string): Draft[] {
       type: undefined,
     })),
   ];
-  return sketches
+  // A demo's wrappers around the allocator, or around malloc, are not the allocator.
+  const isProgram = (file: string): boolean =>
+    Boolean(parsed.get(file)?.functions.some(({ name }) => name === 'main'));
+  return [...leastBy(sketches, ({ file }) => isProgram(file))]
     .sort((a, b) => Number(!a.sketch.release) - Number(!b.sketch.release))
     .map(({ sketch, file, type }) => draftOf(sketch, file, type));
 }

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { cached } from '../../native/cache.ts';
-import { compile, findCompiler, languageOf } from '../../native/compiler.ts';
+import { compile, findCompiler, type Language, languageOf } from '../../native/compiler.ts';
 import { asBuildError, BuildError } from '../../native/diagnostics.ts';
 import { type Elf, readElf } from '../../native/elf.ts';
 import { readSignatures, type Signatures } from '../../native/signatures.ts';
@@ -74,9 +74,16 @@ const OLD_C = [
     .concat('return-mismatch', 'return-type', 'declaration-missing-parameter-type')
     .map((warning) => `-Wno-${warning}`),
 ];
-const OTHER_DIALECT = { c: OLD_C, 'c++': ['-std=gnu++20'] };
 
 /** Code that has an `mremap` or a `strchrnul` of its own compiles only without `_GNU_SOURCE`. */
+function otherWays(language: Language): string[][] {
+  const leaked = LEAKED_HEADERS[language].flatMap((header) => ['-include', header]);
+  const dialects = language === 'c' ? [OLD_C] : [['-std=gnu++20'], ['-std=gnu++14', '-fpermissive']];
+  const [first = []] = dialects;
+  return [[GNU_SOURCE, ...first], first, ...dialects.map((dialect) => [GNU_SOURCE, ...leaked, ...dialect])];
+}
+
+/** Gives the error of the first way, if none works. */
 export async function compileUnit(
   source: string,
   flags: readonly string[],
@@ -84,9 +91,7 @@ export async function compileUnit(
 ): Promise<Unit | BuildError> {
   const first = await compileWith(source, [GNU_SOURCE, ...flags], what).catch(asBuildError);
   if (!(first instanceof BuildError) || first.missingHeader) return first;
-  const lenient = [...OTHER_DIALECT[languageOf(source)], ...flags];
-  const leaked = LEAKED_HEADERS[languageOf(source)].flatMap((header) => ['-include', header]);
-  for (const other of [[GNU_SOURCE, ...lenient], lenient, [GNU_SOURCE, ...leaked, ...lenient]]) {
+  for (const other of otherWays(languageOf(source)).map((way) => [...way, ...flags])) {
     const unit = await compileWith(source, other, what).catch(asBuildError);
     if (!(unit instanceof BuildError)) return unit;
   }

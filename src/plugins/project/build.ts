@@ -68,8 +68,8 @@ export async function buildProject(what: string): Promise<ProjectBuild> {
       `${what} is not a folder with a CMakeLists.txt, configure, Makefile, meson.build or Cargo.toml, so it has no build of its own.`,
     );
   const { hash, copyTo } = snapshotOf(what);
-  // Some builds name what they make after their folder.
-  const name = basename(resolve(what));
+  // Some builds name what they make after their folder, and few can bear a space in that.
+  const name = basename(resolve(what)).replace(/[^\w.-]/g, '_');
   const key = [
     hash,
     name,

@@ -70,8 +70,8 @@ export class Search {
     const [open] = drafts.filter(isWanted);
     if (open?.questions[0] && ready.length === 0)
       this.attempts.misses.push({
-        label: open.summary,
-        message: `heapbench can't tell how to call ${open.summary}. ${open.questions[0]}`,
+        label: open.type ?? open.summary,
+        message: `${this.target} leaves a question open. ${open.questions[0]}`,
       });
     return undefined;
   }

@@ -49,7 +49,8 @@ dispatch:
 
 do_malloc:
     *position = op;
-    block = has_layouts ? allocate_laid_out(layouts[op_target(op)] = layout_for(op->argument, 0)) : allocate(op->argument);
+    block = has_layouts ? allocate_laid_out(layouts[op_target(op)] = layout_for(op->argument, 0))
+                        : allocate(op->argument);
     if (unlikely(!block)) touch_first_byte(rarely_used, block, 1);
     *(volatile char *)block = 1;
     if (touches_rest) touch_rest(block, op->argument);
@@ -59,8 +60,10 @@ do_malloc:
 
 do_free:
     *position = op;
-    if (has_layouts) deallocate_laid_out(slots[op_target(op)], layouts[op_target(op)]);
-    else release(slots[op_target(op)]);
+    if (has_layouts)
+        deallocate_laid_out(slots[op_target(op)], layouts[op_target(op)]);
+    else
+        release(slots[op_target(op)]);
     op = after(op);
     /* The stop is 0 or 1 << 8, so one comparison tests for both. */
     if (likely((op_kind(op) | *stop) == OP_MALLOC)) goto do_malloc;

@@ -137,10 +137,11 @@ static void host_free(void *block) {
 static void *host_realloc(void *block, size_t size) {
     host_layout_t old = block ? host_forget(block) : (host_layout_t){0};
     if (!old.block) return host_malloc(size);
-    size_t owed = host_alignment_for(size += size == 0), alignment = owed > old.alignment ? owed : old.alignment;
+    size_t owed = host_alignment_for(size += size == 0),
+           alignment = owed > old.alignment ? owed : old.alignment;
     void *moved = !host_is_layout(size, alignment) ? NULL
                   : alignment == old.alignment     ? host_reallocate(block, old.size, alignment, size)
-                                                   : host_move(block, old.size, old.alignment, size, alignment);
+                                               : host_move(block, old.size, old.alignment, size, alignment);
     if (!moved) host_remember(block, old.size, old.alignment);
     return host_remember(moved, size, alignment);
 }
