@@ -17,7 +17,7 @@ import {
   symbolsOf,
   threadStarterIn,
 } from './hosting/names.ts';
-import { LEAST_OWN_ALIGNMENT, type Reading } from './reading/reading.ts';
+import { leastAlignmentOf, type Reading } from './reading/reading.ts';
 import { showsThreadSafety } from './thread-safety.ts';
 
 const LIBC_CORE = ['malloc', 'free', 'realloc', 'calloc'];
@@ -71,6 +71,6 @@ export async function libraryReading(path: string, choices: NameChoices = {}): P
     doubt: await doubtAbout(path, names, entry),
     // The locks in a library may be those of its language's runtime.
     isSafetyGuessed: !interposes,
-    leastAlignment: entry.prefix === '' ? undefined : LEAST_OWN_ALIGNMENT,
+    leastAlignment: leastAlignmentOf(nameIn(names, entry, 'malloc')),
   };
 }

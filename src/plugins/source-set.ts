@@ -13,7 +13,7 @@ export const HEADER_FILE = /\.(h|hh|hpp|hxx|inc|inl)$/;
 export const ADAPTER_NAME = 'heapbench-adapter';
 /** Programs that use the allocator, and what a build leaves behind. */
 const OTHER_FOLDER =
-  /^(\..*|node_modules|build|cmake-build-.*|out|target|tests?|examples?|bench|benchmarks?|docs?|reproducers)$/i;
+  /^(\..*|node_modules|build|cmake-build-.*|out|target|tests?|examples?|bench|benchmarks?|docs?|fuzz(ers?|ing)?|reproducers)$/i;
 const ANGLED_INCLUDE = /^[ \t]*#[ \t]*include[ \t]*<([^>\n]+)>/gm;
 const MAX_FILES = 2000;
 export const MAX_FILE_BYTES = 32 * MiB;

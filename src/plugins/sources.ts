@@ -18,12 +18,13 @@ import {
   ADAPTER_PREFIX,
   type EntryPoint,
   findEntry,
+  nameIn,
   refuseNameless,
   threadStarterIn,
 } from './hosting/names.ts';
 import { NARROW_ADDRESS, NARROW_LINK_FLAGS, narrowed } from './hosting/narrow.ts';
 import { type BuildOptions, linkPlugin, PLUGIN_FLAGS } from './link.ts';
-import { LEAST_OWN_ALIGNMENT, type Reading } from './reading/reading.ts';
+import { leastAlignmentOf, type Reading } from './reading/reading.ts';
 import { gatherSources, type SourceOptions, type SourceSet } from './source-set.ts';
 import { showsThreadSafety, takesLock } from './thread-safety.ts';
 
@@ -125,7 +126,7 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
   } as const;
   if (!host || 'table' in entry) return { found: built };
   const starter = await uncalledStarter(host, library);
-  const statesAlignment = entry.prefix === '' || host.isConventional;
+  const allocates = isAdapted ? undefined : nameIn(namesIn(units), entry, 'malloc');
   return {
     found: {
       ...built,
@@ -140,7 +141,7 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
       (starter && `It may need a call to ${starter} first. If so, add :init=${starter} to its path.`),
     isSafetyGuessed: !takesLock(units),
     isHeapUnknown: host.isHeapUnknown,
-    leastAlignment: isAdapted ? 1 : statesAlignment ? undefined : LEAST_OWN_ALIGNMENT,
+    leastAlignment: host.isConventional ? undefined : leastAlignmentOf(allocates),
   };
 }
 

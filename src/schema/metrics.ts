@@ -25,7 +25,7 @@ export const metricsSchema = z.object({
   ops: amount.describe(
     'Allocator calls in the workload; when the status is slow, in the part that was timed',
   ),
-  opsPerSec: amount.describe('The median of the rounds: of those on a quiet core, if there were any'),
+  opsPerSec: amount.describe('The geometric mean of the rounds: of those on a quiet core, if there were any'),
   opsPerSecInterval: intervalSchema.optional().describe('Absent with fewer than three rounds'),
   opsPerSecRounds: z
     .array(amount)

@@ -166,7 +166,11 @@ describe('init --for', () => {
     for (const content of [answered, utf16(answered)]) {
       writeFileSync(path, content);
       const { code, entry } = await judged('./my heap', cwd, ['-c', 'basics']);
-      expect([code, entry.assumptions, entry.contract.heapBytes]).toEqual([0, undefined, 65536]);
+      expect([code, entry.assumptions, entry.contract.heapBytes]).toEqual([
+        0,
+        ['It was called as my heap/heapbench-adapter.c says.'],
+        65536,
+      ]);
     }
     expect((await heapbench(['fuzz', '-a', './my heap', '--time', '0.5'], { cwd })).code).toBe(0);
   });

@@ -57,6 +57,16 @@ test('a start-up under another name is found by trying it', async () => {
   expect([code, entry.assumptions]).toEqual([0, [expect.stringContaining('after start_and_init')]]);
 });
 
+test('a start-up that is only half of it is not held against the allocator', async () => {
+  const text = `typedef struct { char *next; } Heap;
+int h_new(Heap *heap) { return 0; }
+int h_init(Heap *heap, int method, int flags) { static char ram[4096]; heap->next = ram; return 0; }
+void *h_malloc(Heap *heap, unsigned long n) { return heap->next ? (heap->next += 64) : 0; }
+void h_free(Heap *heap, void *block) {}`;
+  const { code, stderr } = await heapbench(['run', '-a', './a.c'], { cwd: folderWith({ 'a.c': text }) });
+  expect([code, stderr]).toEqual([2, expect.stringContaining('It may need a call to h_init')]);
+});
+
 test('a heap in its own array has one contract, however its functions are found', async () => {
   const cwd = withSample('array-held-to-16');
   const [found, named] = [await judged('./it', cwd), await judged('./it:malloc=pool_malloc', cwd)];

@@ -17,13 +17,13 @@ export function waiverOf(definition: Case, contract: Contract | undefined): Skip
 
 const ASKING_CALLS = ['malloc', 'calloc', 'aligned', 'memalign'];
 
-/** Its own check turned a request down. */
-const preconditionIn = (failure: Failure | undefined, contract: Contract | undefined): Clause | undefined =>
-  waives(contract, 'any-request') &&
-  (failure?.rule === 'SIGABRT' || failure?.rule === 'exit') &&
-  ASKING_CALLS.includes(failure.call ?? '')
-    ? 'any-request'
-    : undefined;
+/** Its own check turned a request down, or it has none for an alignment that it was not made for. */
+function preconditionIn(failure: Failure | undefined, contract: Contract | undefined): Clause | undefined {
+  const { rule, call = '' } = failure ?? {};
+  const isTurnedDown = (rule === 'SIGABRT' || rule === 'exit') && ASKING_CALLS.includes(call);
+  const isBeyondIt = rule === 'misaligned' && call === 'aligned';
+  return waives(contract, 'any-request') && (isTurnedDown || isBeyondIt) ? 'any-request' : undefined;
+}
 
 /** A failure in what the contract leaves out is a warning that says so. */
 export function underContract(

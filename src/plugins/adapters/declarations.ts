@@ -52,7 +52,7 @@ interface Scope {
 }
 
 const QUALIFIER =
-  /\b(const|volatile|restrict|__restrict_*|static|inline|extern|virtual|explicit|constexpr|struct|enum|register|[A-Z][A-Z\d]*_[A-Z\d_]+|[A-Z]*(API|DEF|EXPORT))\b/g;
+  /\b(const|volatile|restrict|__restrict_*|static|inline|extern|virtual|explicit|constexpr|struct|enum|register|_*[A-Z][A-Z\d]*_[A-Z\d_]+|[A-Z]*(API|DEF|EXPORT))\b/g;
 const NOISE = /\[\[.*?\]\]|\b(__attribute__|__declspec|alignas)\s*\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)/gs;
 const TEMPLATE = /^\s*template\s*<((?:[^<>]|<[^<>]*>)*)>/;
 const CLASS = /(?:^|\s)(class|struct)\s+(?:[A-Z_\d]+\s+(?!final))?(\w+)\s*(?:final\s*)?(?::([^:].*))?$/s;

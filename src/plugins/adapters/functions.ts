@@ -1,7 +1,7 @@
 /** Sketches for an allocator that is a set of functions. */
 import { SEEMS_TO_START } from '../build/clues.ts';
 import { type Call, callOf, type Handle, isAddress, isInteger, textOf } from './arguments.ts';
-import type { Declared } from './declarations.ts';
+import type { Declared, Parameter } from './declarations.ts';
 import { likeFirst, partnersOf, seemsToAllocate } from './roles.ts';
 import type { Sketch } from './sketch.ts';
 
@@ -50,19 +50,27 @@ function startUpsFor(allocate: Declared, functions: readonly Declared[], taken?:
       : starters
           .filter(({ result }) => result.base !== handle?.base)
           .map((callee) => callOf(callee, 'start', handle))
-          .filter((call) => call.roles.has('memory') && call.roles.has('heap') === Boolean(handle))
+          .filter((call) => isGivenMemory(call) && call.roles.has('heap') === Boolean(handle))
           .map((call) => ({ handle, steps: [...steps, stepOf(call)] })),
   );
   // Many a structure is ready for use when it is all zeros, unless something that heapbench can't call is meant to fill it in.
   const none = { handle: taken && { base: taken.base, depth: 0 }, steps: [] };
   const needsMaking =
     taken && firsts.some(({ steps }) => steps.some(({ call }) => call.questions.length > 0));
-  return [...firsts.slice(0, MOST_START_UPS), ...pairs.slice(0, 1), ...(needsMaking ? [] : [none])];
+  return [...pairs.slice(0, 1), ...firsts.slice(0, MOST_START_UPS), ...(needsMaking ? [] : [none])];
 }
+
+/** A type that is passed by value is a handle if something makes one, and else an enum or the like. */
+const isMade = ({ base }: Parameter, functions: readonly Declared[]): boolean =>
+  functions.some(
+    ({ name, result, parameters }) =>
+      SEEMS_TO_START.test(name) && [result, ...parameters].some((one) => one.base === base),
+  );
 
 function sketchesFor(callee: Declared, functions: readonly Declared[]): FunctionSketch[] {
   const taken = callee.parameters.find(
-    (one) => !isInteger(one) && !isAddress(one) && !one.hasDefault && one.base !== 'bool',
+    (one) =>
+      !isInteger(one) && !isAddress(one) && !one.hasDefault && (one.depth > 0 || isMade(one, functions)),
   );
   return startUpsFor(callee, functions, taken).flatMap(({ handle, steps }) => {
     const allocate = callOf(callee, 'allocate', handle);
@@ -97,8 +105,12 @@ export function functionSketches(functions: readonly Declared[]): FunctionSketch
     100 * Number(!/alloc/i.test(name)) +
     name.length +
     parameters.length;
-  return functions
-    .filter(seemsToAllocate)
+  const named = functions.filter(seemsToAllocate);
+  // Whatever it is called, a function from a size to an address may be the one.
+  const shaped = functions.filter(
+    ({ result, parameters: [size, more] }) => isAddress(result) && size && isInteger(size) && !more,
+  );
+  return (named.length > 0 ? named : shaped)
     .sort((a, b) => rankOf(a) - rankOf(b))
     .flatMap((callee) => sketchesFor(callee, functions));
 }

@@ -47,7 +47,10 @@ export async function adapterReading(subject: Subject, adapter: AdapterFile): Pr
   const remarks = [...(isGuess ? [] : [`It is called through ${path}.`]), ...(found.remarks ?? [])];
   return {
     ...reading,
-    found: applyOptions({ ...found, remarks, assumptions: open ? [open] : found.assumptions }, spec),
+    found: applyOptions(
+      { ...found, remarks, assumptions: isGuess ? [] : [open ?? `It was called as ${path} says.`] },
+      spec,
+    ),
     isGuess: isGuess || open !== undefined,
     doubt: open,
   };

@@ -1,9 +1,12 @@
 /** `heapbench init --for`: writes the best adapter that heapbench can, for the user to finish. */
+import { readElf } from '../../native/elf.ts';
 import { InputError } from '../../support/errors.ts';
 import { writeAtomically } from '../../support/files.ts';
+import { SEEMS_TO_START } from '../build/clues.ts';
+import { namesOf } from '../hosting/names.ts';
 import { inShort } from '../reading/attempts.ts';
 import { Search } from '../reading/search.ts';
-import type { Subject } from '../subject.ts';
+import { SHARED_LIBRARY, type Subject } from '../subject.ts';
 import { draftsFor } from './drafts.ts';
 import { type AdapterText, adapterFor, adapterPathFor } from './file.ts';
 import { asQuestion, preamble } from './sketch.ts';
@@ -15,9 +18,20 @@ export interface Written {
   readonly questions: readonly string[];
 }
 
-const BLANK: AdapterText = {
+const MOST_LISTED = 12;
+
+/** A library shows the names of its functions, though not how they are called. */
+function exportsOf(target: string): string[] {
+  const names = SHARED_LIBRARY.test(target) ? [...namesOf(readElf(target)?.functions ?? []).keys()] : [];
+  const likely = names.filter((name) => /alloc|free/i.test(name) || SEEMS_TO_START.test(name));
+  return likely.length > 0
+    ? [`// It is linked with the library, which has ${likely.sort().slice(0, MOST_LISTED).join(', ')}.`]
+    : [];
+}
+
+const blankFor = (target: string): AdapterText => ({
   ending: 'c',
-  text: `${preamble([]).join('\n')}
+  text: `${[...preamble([]), ...exportsOf(target)].join('\n')}
 #include <stddef.h>
 
 ${asQuestion("Include the allocator's header, or declare its functions. For C++, end this file's name in .cpp.")}
@@ -35,7 +49,7 @@ void adapter_free(void *block) {
     ${asQuestion('Free the block. If it has no way to, delete this function.')}
 }
 `,
-};
+});
 
 /** What went wrong with it becomes its question. */
 function withQuestion({ ending, text }: AdapterText, question: string): AdapterText {
@@ -53,12 +67,17 @@ export async function writeAdapter(subject: Subject): Promise<Written> {
   await search.throughDrafts();
   const drafts = search.draft ? [search.draft] : await draftsFor(subject);
   const missOf = (summary: string) => search.attempts.misses.find(({ label }) => label === summary);
-  const [draft] = drafts;
-  const miss = draft && draft !== search.draft ? missOf(draft.summary) : undefined;
+  const [likeliest] = drafts;
+  // If the likeliest has failed, what it lacks may be just what an untried one asks.
+  const draft =
+    drafts.find(
+      ({ file, type, summary }) => file === likeliest?.file && type === likeliest.type && !missOf(summary),
+    ) ?? likeliest;
+  const miss = draft?.questions.length === 0 && draft !== search.draft ? missOf(draft.summary) : undefined;
   const adapter =
     draft && miss
       ? withQuestion(draft, `As it stands, it fails: ${inShort(miss.message)}`)
-      : (draft ?? BLANK);
+      : (draft ?? blankFor(target));
   const path = adapterPathFor(target, adapter.ending);
   writeAtomically(path, adapter.text);
   return { path, summary: search.draft?.summary, questions: adapterFor(target)?.questions ?? [] };

@@ -67,10 +67,10 @@ export async function hostOf(
   // Only a convention says what a function called `check` is for.
   const isChecked = contract.convention !== C_CONTRACT.convention || choices.check !== undefined;
   const checker = isChecked ? findChecker(code, { ...clues, chosen: choices.check }) : undefined;
+  const isConventional = isCourse(contract) || contract.convention === 'freertos';
   // Under its plain names and with memory of its own, it gets no start-up call from a real program either.
   const mayNeedStart =
-    startUp.length === 0 && choices.init === undefined && (family.prefix !== '' || supply.kind === 'none');
-  const isConventional = isCourse(contract) || contract.convention === 'freertos';
+    !isConventional && choices.init === undefined && (family.prefix !== '' || supply.kind === 'none');
   const { hooks, ...glued } = adapterOf({ calls, startUp, checker, surroundings });
   return {
     glued,

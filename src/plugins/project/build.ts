@@ -46,7 +46,8 @@ async function buildIn(tree: string, scratch: string, system: BuildSystem, what:
     requireTool(command[0] ?? '', `${what} is built with ${system.name}`);
     const { ok, stdout, stderr } = await runTool(command, { cwd: tree, env, timeoutMs: BUILD_TIMEOUT_MS });
     const lines = firstError(stderr || stdout)
-      .join('\n')
+      .map((line) => line.trim())
+      .join(' ')
       .replaceAll(`${tree}/`, '');
     if (!ok) throw new InputError(`\`${shellCommand(command.slice(0, 2))}\` failed in ${what}: ${lines}`);
   };

@@ -17,5 +17,6 @@ export interface Reading {
   readonly suspectedBlank?: string;
 }
 
-/** Only a function that is called `malloc` promises C's alignment. Less than a word's is still a mistake. */
-export const LEAST_OWN_ALIGNMENT = 4;
+/** Only `malloc` itself promises C's alignment. One that is named after it must still be able to hold an `int`. */
+export const leastAlignmentOf = (name = ''): number | undefined =>
+  name === 'malloc' ? undefined : /malloc$/i.test(name) ? 4 : 1;

@@ -99,7 +99,13 @@ function genericsOf(name: string, code: string): string {
     .split(',')
     .filter((parameter) => parameter.trim() && !parameter.includes('='))
     .map((parameter) =>
-      parameter.trim().startsWith("'") ? "'static" : /ORDER/.test(parameter) ? '32' : '{ 64 << 20 }',
+      parameter.trim().startsWith("'")
+        ? "'static"
+        : /ORDER/.test(parameter)
+          ? '32'
+          : /\bconst\b/.test(parameter)
+            ? '{ 64 << 20 }'
+            : 'System',
     );
   return args.length > 0 ? `<${args.join(', ')}>` : '';
 }
@@ -112,7 +118,9 @@ function makingsOf(name: string, { usage, sources }: Crate): Making[] {
     ...usage.matchAll(/#\[global_allocator\]\s*(?:pub )?static (?:mut )?\w+\s*:([^=]+)=([^;]+);/g),
   ]
     .map(([, own = '', value = '']) => [own, value].map((text) => text.trim().replace(/\s+/g, ' ')))
-    .flatMap(([own = '', value = '']) => (own.includes(name) ? { type: own, value, isConstant: true } : []));
+    .flatMap(([own = '', value = '']) =>
+      own.includes(name) && !own.startsWith('&') ? { type: own, value, isConstant: true } : [],
+    );
   const own = [...implsOf(name, code).matchAll(FUNCTION)];
   const made = own.flatMap(([, isConstant, method, list = '', result = '']): Making[] => {
     if (/\bself\b/.test(list) || !new RegExp(`^(Self|${name})\\b`).test(result)) return [];
@@ -142,7 +150,7 @@ function makingsOf(name: string, { usage, sources }: Crate): Making[] {
   const startsIn = (functions: readonly RegExpExecArray[], receiver: string): string[] =>
     functions.flatMap(([, , method = '', list = '']) => {
       const args = STARTS.test(method) && /\bself\b/.test(list) ? argumentsFor(list) : undefined;
-      return args ? `let _ = ${receiver}.${method}(${args.join(', ')});` : [];
+      return args?.length ? `let _ = ${receiver}.${method}(${args.join(', ')});` : [];
     });
   const [start] = [
     ...startsIn(own, '(*place())'),
@@ -173,7 +181,7 @@ function textOf(crate: Crate, trait: Trait, modules: readonly string[], making: 
     ...preamble(options),
     ...(trait === 'Allocator' ? ['#![feature(allocator_api)]'] : []),
     '#![allow(unused)]',
-    `use std::alloc::{${trait}, Layout};`,
+    `use std::alloc::{self, ${trait}, Layout, System};`,
     `use ${CRATE_NAME}::{self as ${own}, ${['*', ...modules.map((module) => `${module}::*`)].join(', ')}};`,
     '',
     ...questions.map(asQuestion),
