@@ -12,6 +12,7 @@ import { leastBy } from './build/root.ts';
 import { FileSelection } from './build/selection.ts';
 import { GNU_SOURCE, namesIn, type Unit } from './build/unit.ts';
 import { GLUE_POSIX_MEMALIGN, GLUE_TABLE, glueObjects } from './glue.ts';
+import { isAskedForAlignment } from './hosting/freeing.ts';
 import { type HostChoices, type Hosting, hostOf } from './hosting/host.ts';
 import { supplyOf } from './hosting/memory-supply.ts';
 import {
@@ -141,7 +142,7 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
       (starter && `It may need a call to ${starter} first. If so, add :init=${starter} to its path.`),
     isSafetyGuessed: !takesLock(units),
     isHeapUnknown: host.isHeapUnknown,
-    leastAlignment: host.isConventional ? undefined : leastAlignmentOf(allocates),
+    leastAlignment: host.isConventional || isAskedForAlignment(namesIn(units)) ? undefined : leastAlignmentOf(allocates),
   };
 }
 

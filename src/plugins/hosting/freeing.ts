@@ -2,7 +2,7 @@
 import { EMBEDDED } from '../../schema/contract.ts';
 import type { Calls, Code } from './calls.ts';
 import { ARENA, type Recognised } from './conventions.ts';
-import { ADAPTER_PREFIX } from './names.ts';
+import { ADAPTER_PREFIX, type Names } from './names.ts';
 
 /** The functions of an adapter that take a size and an alignment, by their macros in `c/layouts.h`. */
 const LAID_OUT = {
@@ -14,17 +14,19 @@ const LAID_OUT = {
 
 export const wantsLayouts = ({ names }: Code): boolean => names.has(`${ADAPTER_PREFIX}deallocate`);
 
+export const isAskedForAlignment = (names: Names): boolean => names.has(`${ADAPTER_PREFIX}allocate`);
+
 function withLayouts({ contract, surroundings, ...rest }: Recognised, { names }: Code): Recognised {
   const symbols = Object.entries(LAID_OUT).flatMap(([macro, endings]) => {
     const symbol = endings.map((ending) => names.get(ADAPTER_PREFIX + ending)).find(Boolean);
     return symbol ? [[macro, `"${symbol}"`]] : [];
   });
-  const takesAlignment = names.has(`${ADAPTER_PREFIX}allocate`);
+  const takesAlignment = isAskedForAlignment(names);
   const roles = ['malloc', 'free', 'calloc', 'realloc', ...(takesAlignment ? ['memalign'] : [])];
   return {
     ...rest,
     // Misuse would meet heapbench's table of layouts, and never reach the allocator.
-    contract: { ...contract, waives: [...new Set([...contract.waives, ...EMBEDDED, 'resizing' as const])] },
+    contract: { ...contract, alignment: takesAlignment ? undefined : contract.alignment, waives: [...new Set([...contract.waives, ...EMBEDDED, 'resizing' as const])] },
     surroundings: {
       ...surroundings,
       parts: [...surroundings.parts, 'layouts'],
