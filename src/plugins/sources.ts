@@ -142,7 +142,8 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
       (starter && `It may need a call to ${starter} first. If so, add :init=${starter} to its path.`),
     isSafetyGuessed: !takesLock(units),
     isHeapUnknown: host.isHeapUnknown,
-    leastAlignment: host.isConventional || isAskedForAlignment(namesIn(units)) ? undefined : leastAlignmentOf(allocates),
+    leastAlignment:
+      host.isConventional || isAskedForAlignment(namesIn(units)) ? undefined : leastAlignmentOf(allocates),
   };
 }
 

@@ -43,6 +43,8 @@ const LEAST_LAST_SHARE = 0.35;
 const TIMES_LIVE = 8;
 const FEWEST_SPELLS = 4;
 const MOST_MS = 1500;
+/** Growth that a few more spells would take past its limit is worth waiting longer for, as on a busy machine. */
+const NEAR_LIMIT = { share: 1 / 8, mostMs: 5000 };
 
 export interface Loop {
   /** Rounds in the first spell, which are enough for a leak of one block a round to show. */
@@ -69,14 +71,17 @@ export async function findGrowth({
   holdings,
 }: Loop): Promise<Growth | undefined> {
   if (!(await repeat(rounds))) return undefined;
-  const [start, deadlineMs] = [holdings(), performance.now() + MOST_MS];
+  const [start, startMs] = [holdings(), performance.now()];
   let [before, done] = [start, 0];
   let suspects = RESOURCES;
-  for (
-    let spell = 1;
-    suspects.length > 0 && (spell <= FEWEST_SPELLS || performance.now() < deadlineMs);
-    spell++
-  ) {
+  const hasTime = (): boolean => {
+    const isNear = suspects.some(
+      ({ key, limit }) =>
+        before[key] - start[key] > NEAR_LIMIT.share * limit && before[key] - start[key] < limit,
+    );
+    return performance.now() - startMs < (isNear ? NEAR_LIMIT.mostMs : MOST_MS);
+  };
+  for (let spell = 1; suspects.length > 0 && (spell <= FEWEST_SPELLS || hasTime()); spell++) {
     if (!(await repeat(done || rounds))) return undefined;
     done += done || rounds;
     const now = holdings();

@@ -29,6 +29,7 @@ const SETTINGS = {
   'cs107.c': ['-iquote', `${HANDOUTS}/cs107`],
   'static-arena.c': ['-Itests/fixtures/hosting/board'],
   'witness.c': ['-DCOUNT_CALLS=1'],
+  'run.c': ['-DLOCKED'],
   'planted.c': ['-DSTEPS=1'],
   'first-malloc.c': ['-DARENA_BYTES=4096'],
   'known-answers.c': ['-Wno-unused-function'],

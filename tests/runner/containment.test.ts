@@ -37,7 +37,7 @@ describe('an allocator costs only its own result, which says what happened and i
     ],
     ['overflow-stack', 'crash', /^crashed with SIGSEGV .* in malloc\(48\) at call 199; at recurse/],
     ['exit', 'crash', /^called exit\(0\) in malloc\(48\) at call 199$/],
-    ['abort', 'crash', /^aborted in malloc\(48\) at call 199; it printed " \[31mheap is broken"/],
+    ['abort', 'crash', /^aborted in malloc\(48\) at call 199; it printed "heap is broken"/],
     ['unmapped', 'crash', /when the block from malloc\(48\) at call 199 was written to/],
     ['crash-on-load', 'crash', /^crashed with SIGSEGV while it was being loaded/],
   ])('%s', async (how, status, message) => {

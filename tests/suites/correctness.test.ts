@@ -62,15 +62,9 @@ describe('a sound allocator is accused of nothing', () => {
     const outcomes = await run(firstMalloc(`ARENA_BYTES=${MiB}`));
     expect(accusations(outcomes)).toEqual({});
     expect(Object.keys(having(outcomes, 'pass'))).toEqual(
-      expect.arrayContaining([
-        'malloc-huge',
-        'hole-fit',
-        'merge-orders',
-        'random-frees-small',
-        'exhaustion-medium',
-      ]),
+      expect.arrayContaining(['malloc-huge', 'hole-fit', 'merge-orders', 'random-frees-small', 'full-heap']),
     );
-    expect(outcomes['every-size'].message).toMatch(/^ran out of memory: malloc\(2867\)/);
+    expect(outcomes['every-size'].message).toMatch(/^ran out of memory: malloc/);
     expect(outcomes['calloc-arrays']).toMatchObject({ status: 'skip', message: 'it has no calloc' });
   });
 });

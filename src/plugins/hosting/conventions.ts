@@ -47,6 +47,9 @@ const ARENA_ALIGNMENT = 4;
 
 export const ARENA: Contract = { convention: 'arena', alignment: ARENA_ALIGNMENT, waives: [...EMBEDDED] };
 
+/** The handshake finds its alignment. */
+const IN_OWN_ARRAY: Contract = { convention: 'arena', waives: ['c-library'] };
+
 const BLOCK_SPAN = '(size_t)(highest - lowest)';
 /** From whichever end of its memory it allocates. */
 const FROM_AN_END =
@@ -147,7 +150,7 @@ function selfContained({ supply, heapBytes, code, prefix }: ConventionClues): Re
     prefix !== '' && prefix !== 'mem_' && code.names.has('mem_sbrk') && code.names.has('mem_init');
   return {
     contract: {
-      ...(prefix !== '' && !hasModel && supply.kind === 'array' ? ARENA : C_CONTRACT),
+      ...(prefix !== '' && !hasModel && supply.kind === 'array' ? IN_OWN_ARRAY : C_CONTRACT),
       heapBytes: heapBytes ?? (hasModel ? undefined : supply.arrayBytes),
     },
     surroundings: {

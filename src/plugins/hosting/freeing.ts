@@ -26,7 +26,11 @@ function withLayouts({ contract, surroundings, ...rest }: Recognised, { names }:
   return {
     ...rest,
     // Misuse would meet heapbench's table of layouts, and never reach the allocator.
-    contract: { ...contract, alignment: takesAlignment ? undefined : contract.alignment, waives: [...new Set([...contract.waives, ...EMBEDDED, 'resizing' as const])] },
+    contract: {
+      ...contract,
+      alignment: takesAlignment ? undefined : contract.alignment,
+      waives: [...new Set([...contract.waives, ...EMBEDDED, 'resizing' as const])],
+    },
     surroundings: {
       ...surroundings,
       parts: [...surroundings.parts, 'layouts'],
