@@ -156,7 +156,8 @@ async function linkSelected(
   for (;;) {
     const linked = await link({ ...linking, units: selection.units, what: set.what }).catch(asBuildError);
     if (!(linked instanceof BuildError)) return linked;
-    if (!(await selection.supply(linked.undefinedSymbols))) throw explainLinkError(linked, set);
+    if (!(await selection.supply(linked.undefinedSymbols)))
+      throw explainLinkError(linked, set, selection.units[0]?.source);
   }
 }
 

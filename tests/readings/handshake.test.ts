@@ -46,7 +46,17 @@ test('one that is broken from its first call is told so, and no other file is te
   expect([code, statusOf('basics')]).toEqual([1, 'crash']);
 });
 
-test('so is one that starts itself, and crashes in that', async () => {
+test('nor is another tested in place of one that does not link', async () => {
+  const unlinked = `void typo(void);\n${bumpAllocator('my_').replace('if (size', 'typo(); if (size')}`;
+  const cwd = folderWith({
+    'it/mine.c': unlinked,
+    'it/other.c': bumpAllocator('b_').replace('b_malloc', 'b_malloc_now'),
+  });
+  const { code, stderr } = await heapbench(['run', '-a', './it', '-c', 'basics'], { cwd });
+  expect([code, stderr]).toEqual([2, expect.stringContaining('none of its files defines typo')]);
+});
+
+test('one that starts itself, and crashes in that, is told so', async () => {
   const text = `__attribute__((noinline)) void heap_setup(void) { *(volatile int *)8 = 1; }\n${bumpAllocator('my_').replace('if (size', 'heap_setup(); if (size')}`;
   expect((await judged('./a.c', folderWith({ 'a.c': text }))).statusOf('basics')).toBe('crash');
 });

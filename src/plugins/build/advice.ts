@@ -95,12 +95,13 @@ export async function explainCompileError(
   );
 }
 
-export function explainLinkError(error: BuildError, set: SourceSet): InputError {
+export function explainLinkError(error: BuildError, set: SourceSet, root?: string): InputError {
   const { undefinedSymbols: symbols } = error;
-  if (symbols.length === 0) return new NotBuilt(error.message);
+  if (symbols.length === 0) return new NotBuilt(error.message, root);
   const more = symbols.length > MOST_SYMBOLS_SHOWN ? ` and ${symbols.length - MOST_SYMBOLS_SHOWN} more` : '';
   return new NotBuilt(
     `${set.what} does not link: none of its files defines ${symbols.slice(0, MOST_SYMBOLS_SHOWN).join(', ')}${more}.\n` +
       'Give the folder that holds all of its sources, or name a library under "flags" in a config file.',
+    root,
   );
 }

@@ -6,7 +6,7 @@ export class SeveralAllocators extends InputError {}
 
 /** heapbench's own way of building failed. */
 export class NotBuilt extends InputError {
-  /** The file that does not compile, if one is to blame. */
+  /** The file that does not compile, or the root of those that don't link. */
   readonly source: string | undefined;
 
   constructor(message: string, source?: string) {

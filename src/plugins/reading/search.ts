@@ -93,7 +93,8 @@ export class Search {
     const { options } = subject.spec;
     if (SHARED_LIBRARY.test(target) && statSync(target).isFile())
       return attempts.try(target, () => libraryReading(target, hostChoicesOf(subject.spec).names));
-    if (options.has('build')) return (await this.throughOwnBuild(true)) ?? this.throughDrafts();
+    if (options.has('build'))
+      return (await this.throughOwnBuild(true)) ?? (this.build && this.throughDrafts());
     if (options.has('class')) return this.throughDrafts();
     // A crate with neither trait may still make a library with C's functions.
     if (isRust(target))
