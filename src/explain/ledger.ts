@@ -25,6 +25,9 @@ type Fields = Record<(typeof FIELDS)[number], number>;
 /** Offsets in `chunk_t`. */
 const CHUNK = { odd: 512, tallies: 4 * KiB, large: 36 * KiB, small: 100 * KiB, plane: 4 * MiB };
 
+/** One buffer serves every chunk, or each reading of a large heap would leave megabytes of garbage. */
+const chunkBytes = Buffer.from(new ArrayBuffer(CHUNK.small));
+
 export interface Chunk {
   /** The first address that it covers. */
   readonly start: number;
@@ -111,7 +114,7 @@ export class Ledger {
     return Math.min(MOST_SITES, this.fields.siteCount);
   }
 
-  /** In order of address. Each is read as it is reached. */
+  /** In order of address. Each is read as it is reached, and is good only until the next. */
   *chunks(): Generator<Chunk> {
     const { chunkNumbers, chunkCount } = this.fields;
     const numbers = new Uint32Array(this.read(chunkNumbers, 4 * chunkCount).buffer);
@@ -179,7 +182,7 @@ export class Ledger {
   }
 
   private chunk(index: number, start: number): Chunk {
-    const bytes = this.read(this.chunkAddress(index), CHUNK.small);
+    const bytes = this.readInto(chunkBytes, this.chunkAddress(index));
     const large = new Uint32Array(bytes.buffer, CHUNK.large);
     const largeBlocks: LargeBlock[] = [];
     for (let unit = 0; unit < CHUNK_UNITS; unit++) {
@@ -200,9 +203,12 @@ export class Ledger {
   }
 
   private read(address: number, length: number): Buffer {
-    const bytes = Buffer.from(new ArrayBuffer(length));
+    return this.readInto(Buffer.from(new ArrayBuffer(length)), address);
+  }
+
+  private readInto(bytes: Buffer, address: number): Buffer {
     try {
-      if (readSync(this.memory, bytes, 0, length, address) < length) this.isWhole = false;
+      if (readSync(this.memory, bytes.fill(0), 0, bytes.length, address) < bytes.length) this.isWhole = false;
     } catch {
       this.isWhole = false;
     }

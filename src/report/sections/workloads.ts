@@ -148,7 +148,7 @@ function suiteSections(workloads: readonly RankedWorkload[], report: Report): Se
 export function workloadLegend(report: Report): DocumentBlock {
   const reference = report.allocators.length > 1 && labelOf(report, referenceOf(report));
   const sentences = present(
-    'Ops/s is allocator calls a second, the median over fresh processes.',
+    'Ops/s is allocator calls a second, the mean over fresh processes.',
     reference &&
       `Ratios are to ${reference}, from rounds taken side by side, so they are steadier than ops/s and set the order; ≈ marks a tie with it.`,
     `Spread is the measurement error at 95%${reference ? ` of the ratio, or for ${reference}, of its ops/s` : ''}.`,
