@@ -13,7 +13,8 @@ import { findProgram } from '../src/support/find-program.ts';
 import { shellCommand } from '../src/support/text.ts';
 import { formatBytes, formatDuration, formatRatio } from '../src/support/units.ts';
 import { timed } from './command.ts';
-import { isInstalled, PROGRAMS } from './programs.ts';
+import { isInstalled, PROGRAMS, type RealProgram } from './programs.ts';
+import { UNRECORDED_PROGRAMS } from './unrecorded-programs.ts';
 import { type Bench, percent, type Reading } from './target.ts';
 
 const ROUNDS = 5;
@@ -123,22 +124,30 @@ async function costOf(subject: Subject, folder: string): Promise<Reading[]> {
   ];
 }
 
+interface Planned {
+  readonly name: string;
+  make(folder: string): Subject | Promise<Subject>;
+}
+
+const sized = ({ name, setUp }: RealProgram): Planned => ({
+  name,
+  make: async (folder) => ({ name, command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs) }),
+});
+
 /** Each slowdown is the median of the ratios between two runs in a row, which take turns to go first. */
-export const explainCost: Bench = {
-  name: 'explain-cost',
+const costBench = (name: string, subjects: readonly Planned[]): Bench => ({
+  name,
   async *run() {
-    const subjects = [
-      ...PROGRAMS.map(({ name, setUp }) => ({
-        name,
-        make: async (folder: string) => ({
-          name,
-          command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs),
-        }),
-      })),
-      { name: 'redis-server', make: (folder: string) => fillingRedis(folder) },
-      { name: 'memcached', make: fillingMemcached },
-    ];
     for (const { make } of subjects.filter(isInstalled))
       yield* await withScratchFolder(async (folder) => costOf(await make(folder), folder));
   },
-};
+});
+
+export const explainCost = costBench('explain-cost', [
+  ...PROGRAMS.map(sized),
+  { name: 'redis-server', make: fillingRedis },
+  { name: 'memcached', make: fillingMemcached },
+]);
+
+/** On programs that the watcher was not adjusted for. */
+export const explainCostUnseen = costBench('explain-cost-unseen', UNRECORDED_PROGRAMS.map(sized));

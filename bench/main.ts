@@ -3,7 +3,7 @@ import { didYouMean } from '../src/support/suggest.ts';
 import { designSpeeds } from './designs.ts';
 import { estimate } from './estimate.ts';
 import { explainAnswers, explainSavings, explainScale } from './explain.ts';
-import { explainCost } from './explain-cost.ts';
+import { explainCost, explainCostUnseen } from './explain-cost.ts';
 import { firstScreen } from './first-screen.ts';
 import { gate } from './gate.ts';
 import { knownAnswers } from './known-answers.ts';
@@ -13,6 +13,7 @@ import { recording } from './recording.ts';
 import { repeatability } from './repeatability.ts';
 import { replayReality } from './replay-reality.ts';
 import { fullProfile, runTime } from './run-time.ts';
+import { races } from './search.ts';
 import { shrinking } from './shrink.ts';
 import { sliced } from './sliced.ts';
 import type { Bench } from './target.ts';
@@ -38,10 +39,12 @@ const benchmarks: readonly Bench[] = [
   explainSavings,
   explainScale,
   explainCost,
+  explainCostUnseen,
   traceImport,
   designSpeeds,
   gate,
   shrinking,
+  races,
 ];
 
 const names = benchmarks.map(({ name }) => name);

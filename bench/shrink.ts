@@ -1,10 +1,8 @@
 /** Fuzzes each defect of the zoo that needs only a few calls on one thread, and shrinks what is found. */
-import { inspect } from '../src/driver/allocator.ts';
-import { Session } from '../src/driver/session.ts';
-import { search } from '../src/fuzz/search.ts';
-import { shrink } from '../src/fuzz/shrink.ts';
+import { countCalls } from '../src/driver/search/script.ts';
 import type { Plugin } from '../src/runner/plugin.ts';
 import { formatDuration, plural } from '../src/support/units.ts';
+import { firstFailure } from './search.ts';
 import type { Bench } from './target.ts';
 
 interface Zoo {
@@ -22,17 +20,14 @@ export const shrinking: Bench = {
     const { DEFECTS, zooPlugin }: Zoo = await import(ZOO_MODULE);
     for (const { name } of DEFECTS.filter(({ shallow }) => shallow)) {
       const plugin = await zooPlugin(name);
-      const session = new Session();
       const startMs = performance.now();
-      const allocator = await inspect(plugin, session);
-      const { found } = 'traits' in allocator ? await search(allocator, session, TARGET.ms) : {};
-      const shrunk = found && (await shrink(plugin, found, { settings: {}, thorough: true }));
+      const { shrunk } = await firstFailure(plugin, TARGET.ms);
       const elapsedMs = performance.now() - startMs;
       yield {
         what: name,
-        measured: `${shrunk ? `${plural(shrunk.script.length, 'call')} (${shrunk.failure.kind})` : 'not found'} in ${formatDuration(elapsedMs)}`,
+        measured: `${shrunk ? `${plural(countCalls(shrunk.script), 'call')} (${shrunk.failure.rule})` : 'not found'} in ${formatDuration(elapsedMs)}`,
         target: `${TARGET.calls} calls in ${formatDuration(TARGET.ms)}`,
-        met: shrunk !== undefined && shrunk.script.length <= TARGET.calls && elapsedMs <= TARGET.ms,
+        met: shrunk !== undefined && countCalls(shrunk.script) <= TARGET.calls && elapsedMs <= TARGET.ms,
       };
     }
   },

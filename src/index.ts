@@ -1,6 +1,13 @@
 /** The package's API. Each export is documented where it is declared. */
 export { type ExplainOptions, explain, type RunOptions, run, type TuneOptions, tune } from './api.ts';
-export { attack, type Case, type ProbeContext, probe, type WorkloadContext, workload } from './cases/case.ts';
+export {
+  attack,
+  type ProbeContext,
+  probe,
+  type UserCase as Case,
+  type WorkloadContext,
+  workload,
+} from './cases/case.ts';
 export { type Config, defineConfig } from './config/schema.ts';
 export { readReport } from './report/read.ts';
 export type { Address, Heap } from './runner/heap.ts';

@@ -3,6 +3,7 @@ import type { Clause } from '../schema/contract.ts';
 import type { Failure, Need, Note, Skip } from '../schema/reasons.ts';
 import type { Recording } from '../schema/recording.ts';
 import type { Group, Verdict } from '../schema/report.ts';
+import type { SavedScript } from '../schema/script.ts';
 import type { Random } from '../support/random.ts';
 import type { TapeThread } from '../tape/builder.ts';
 
@@ -110,7 +111,15 @@ export interface Attack extends CaseInfo {
   run(heap: Heap, context: AttackContext): Promise<Consequence>;
 }
 
-export type Case = Workload | Probe | Attack;
+/** A short share of `fuzz`'s search, or one script that it saved. */
+export interface SearchCase extends CaseInfo {
+  readonly kind: 'search';
+  readonly saved?: SavedScript;
+}
+
+/** What a config file can define. */
+export type UserCase = Workload | Probe | Attack;
+export type Case = UserCase | SearchCase;
 
 export interface SuiteOptions {
   /** The thread counts of the scaling curve. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Case } from '../cases/case.ts';
+import type { UserCase } from '../cases/case.ts';
 import { TUNABLES } from '../plugins/settings/catalogue.ts';
 import { thresholdsSchema } from '../schema/gate.ts';
 import { namedAllocatorSchema } from '../schema/named-allocator.ts';
@@ -26,7 +26,7 @@ const caseShape = z.discriminatedUnion(
 );
 
 /** Checked by its shape, and typed as what it is. */
-const caseSchema = z.custom<Case>().superRefine((value, context) => {
+const caseSchema = z.custom<UserCase>().superRefine((value, context) => {
   for (const { path, message } of caseShape.safeParse(value).error?.issues ?? []) {
     context.addIssue({ code: 'custom', path, message });
   }

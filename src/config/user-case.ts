@@ -1,5 +1,5 @@
 import { AssertionError } from 'node:assert';
-import type { Attack, AttackContext, Case, Probe, ProbeContext } from '../cases/case.ts';
+import type { Attack, AttackContext, Probe, ProbeContext, UserCase } from '../cases/case.ts';
 import { AllocatorFailure, Skipped } from '../runner/failure.ts';
 import type { Heap } from '../runner/heap.ts';
 import { VERDICTS } from '../schema/report.ts';
@@ -8,7 +8,7 @@ import { printable } from '../support/text.ts';
 import { faultIn } from '../support/user-module.ts';
 
 /** Makes a mistake in a user's case an error about that case, never a result for an allocator. */
-export function guarded(definition: Case, path: string): Case {
+export function guarded(definition: UserCase, path: string): UserCase {
   const blame = (error: unknown): never => {
     if (error instanceof AllocatorFailure || error instanceof Skipped) throw error;
     throw new InputError(`the case "${definition.id}" in ${path} is at fault: ${faultIn(path, error)}`);

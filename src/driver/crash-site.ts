@@ -24,16 +24,29 @@ async function lookUp(library: string, addresses: readonly string[]): Promise<st
     .join(', called from ');
 }
 
-/** Adds the function and line to a crash, for a user's sources, or a library with debug information. */
-export async function locateCrash(error: unknown, { load, origin }: Plugin): Promise<void> {
-  if (!(error instanceof RunnerDied) || (origin !== 'sources' && origin !== 'library') || !load.library)
-    return;
-  const addresses = error.death.status.frames.map((offset) =>
-    formatAddress(offset + BigInt(load.linkedAt ?? 0)),
-  );
-  if (addresses.length === 0) return;
+/** The function and line of each address, innermost first, for a user's sources or a library with debug information. */
+export async function sourceOf(
+  { load, origin }: Plugin,
+  addresses: readonly bigint[],
+): Promise<string | undefined> {
+  if (
+    (origin !== 'sources' && origin !== 'library' && origin !== 'built-in') ||
+    !load.library ||
+    addresses.length === 0
+  )
+    return undefined;
   const key = `${load.library} ${addresses}`;
-  const site = looked.get(key) ?? lookUp(load.library, addresses);
+  const site = looked.get(key) ?? lookUp(load.library, addresses.map(formatAddress));
   looked.set(key, site);
-  error.failure.site = (await site) || undefined;
+  return (await site) || undefined;
+}
+
+/** Adds them to a crash. */
+export async function locateCrash(error: unknown, plugin: Plugin): Promise<void> {
+  if (!(error instanceof RunnerDied) || plugin.origin === 'built-in') return;
+  const linkedAt = BigInt(plugin.load.linkedAt ?? 0);
+  error.failure.site = await sourceOf(
+    plugin,
+    error.death.status.frames.map((offset) => offset + linkedAt),
+  );
 }

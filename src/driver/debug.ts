@@ -6,6 +6,7 @@ import { inferiorOf, underGdb } from '../runner/gdb.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import type { Runner } from '../runner/runner.ts';
 import type { Failure } from '../schema/reasons.ts';
+import { InputError } from '../support/errors.ts';
 import { inspect, type LoadedAllocator } from './allocator.ts';
 import { runCase } from './cases/one-case.ts';
 import type { Outcome } from './results/outcome.ts';
@@ -84,6 +85,10 @@ export async function prepareDebugging(
   definition: Case,
   settings: Settings,
 ): Promise<Debugging> {
+  if (definition.kind === 'search')
+    throw new InputError(
+      `${definition.id} sets breakpoints of its own, so it can't run under gdb. Debug the C program that \`heapbench fuzz\` writes.`,
+    );
   const reachedDebugger = (work: Promise<unknown>): Promise<boolean> =>
     work.then(
       () => false,

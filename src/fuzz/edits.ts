@@ -1,41 +1,44 @@
 /** Ways to make a script smaller or plainer. Each offers candidates, and sees the best so far through `Editor`. */
+
+import { isAllocation, isCall, isCondition, type Script } from '../driver/search/script.ts';
+import type { Call, Step } from '../schema/script.ts';
 import { KiB } from '../support/units.ts';
-import { type Script, type ScriptCall, threadsOf } from './script.ts';
 
 export interface Editor {
   readonly script: Script;
-  /** Adopts the calls as the script if they still fail. */
-  offer(calls: readonly ScriptCall[]): Promise<boolean>;
+  /** Adopts the steps as the script if they still fail. */
+  offer(steps: readonly Step[]): Promise<boolean>;
 }
 
 type Edit = (editor: Editor) => Promise<void>;
 
 /** Beyond this, trying calls one at a time is a waste while whole runs of them can still go. */
 const FEW_CALLS = 40;
+const FEW_THREADS = 8;
 const PLAIN_SIZE = 16;
 
-async function change(
-  editor: Editor,
-  where: (call: ScriptCall, index: number) => boolean,
-  to: Partial<ScriptCall>,
-) {
-  return editor.offer(editor.script.map((call, index) => (where(call, index) ? { ...call, ...to } : call)));
-}
+const change = (editor: Editor, where: (call: Call, index: number) => boolean, to: Partial<Call>) =>
+  editor.offer(
+    editor.script.map((step, index) => (isCall(step) && where(step, index) ? { ...step, ...to } : step)),
+  );
 
 const mergeThreads: Edit = async (editor) => {
-  const count = (): number => threadsOf(editor.script).length;
-  if (count() === 1 || (await change(editor, () => true, { thread: 0 }))) return;
-  for (let thread = Math.min(count() - 1, 8); thread > 0; thread--) {
-    await change(editor, (call) => call.thread >= thread, { thread: thread - 1 });
-  }
+  const last = (): number => editor.script.reduce((most, { thread }) => Math.max(most, thread), 0);
+  const move = (isMoved: (thread: number) => boolean, to: number) =>
+    editor.offer(
+      editor.script.flatMap((step) =>
+        !isMoved(step.thread) ? step : step.kind === 'end' ? [] : { ...step, thread: to },
+      ),
+    );
+  if (last() === 0 || (await move(() => true, 0))) return;
+  for (let thread = Math.min(last(), FEW_THREADS); thread > 0; thread--)
+    if (!(await move((one) => one === thread, 0)) && thread > 1)
+      await move((one) => one === thread, thread - 1);
 };
 
 /** Delta debugging: deletes runs of groups of calls, halving the run until `finest` runs would cover them all. */
 const deleteBy =
-  (
-    groupOf: (call: ScriptCall, index: number) => number | undefined,
-    finest = Number.POSITIVE_INFINITY,
-  ): Edit =>
+  (groupOf: (step: Step, index: number) => number | undefined, finest = Number.POSITIVE_INFINITY): Edit =>
   async (editor) => {
     const groups = (): number[] =>
       [...new Set(editor.script.map(groupOf))].filter((group) => group !== undefined).sort((a, b) => a - b);
@@ -51,18 +54,27 @@ const deleteBy =
     }
   };
 
-const byOctave = ({ kind, size }: ScriptCall): number | undefined =>
-  kind === 'free' ? undefined : Math.floor(Math.log2(size + 1));
-const byBlock = ({ block }: ScriptCall): number => block;
-const byCall = (_: ScriptCall, index: number): number => index;
+const byCondition = (step: Step, index: number) => (isCondition(step) ? index : undefined);
+const byEvent = (step: Step, index: number) =>
+  isCall(step) || isCondition(step) || step.kind === 'end' ? undefined : index;
+const byThread = ({ thread }: Step) => thread || undefined;
+const byOctave = (step: Step) => (isAllocation(step) ? Math.floor(Math.log2(step.size + 1)) : undefined);
+const byBlock = (step: Step) => (isCall(step) ? step.block : undefined);
+const byStep = (_: Step, index: number): number => index;
+
+/** What makes a call other than a plain malloc, and how to take that away. */
+const PLAINER: readonly [(call: Call) => unknown, Partial<Call>][] = [
+  [({ refused }) => refused, { refused: undefined }],
+  [({ via, isSized }) => via || isSized, { via: undefined, isSized: undefined }],
+  [({ kind }) => kind === 'calloc', { kind: 'malloc' }],
+  [({ kind }) => kind === 'aligned', { kind: 'malloc', alignment: 0, isSized: undefined }],
+];
 
 const plainerCalls: Edit = async (editor) => {
-  const toMalloc = { kind: 'malloc', alignment: 0 } as const;
-  for (const kind of ['calloc', 'aligned']) {
-    await change(editor, (call) => call.kind === kind, toMalloc);
-    for (let i = 0; i < editor.script.length && editor.script.length <= FEW_CALLS; i++) {
-      await change(editor, (call, index) => index === i && call.kind === kind, toMalloc);
-    }
+  for (const [isOdd, plain] of PLAINER) {
+    await change(editor, (call) => Boolean(isOdd(call)), plain);
+    for (let i = 0; i < editor.script.length && editor.script.length <= FEW_CALLS; i++)
+      await change(editor, (call, index) => index === i && Boolean(isOdd(call)), plain);
   }
 };
 
@@ -81,7 +93,7 @@ function plainerSizes(size: number): number[] {
 }
 
 const simplifySizes: Edit = async (editor) => {
-  const sizes = [...new Set(editor.script.map(({ size }) => size))].sort((a, b) => b - a);
+  const sizes = [...new Set(editor.script.filter(isCall).map(({ size }) => size))].sort((a, b) => b - a);
   for (const size of sizes.slice(0, FEW_CALLS)) {
     for (const plain of plainerSizes(size)) {
       if (await change(editor, (call) => call.size === size, { size: plain })) break;
@@ -100,13 +112,16 @@ const deletePairs: Edit = async (editor) => {
 
 /** The cheapest and most rewarding first. */
 export const EDITS: readonly Edit[] = [
-  mergeThreads,
+  deleteBy(byEvent),
+  deleteBy(byThread, 32),
   deleteBy(byOctave),
   deleteBy(byBlock, 32),
-  deleteBy(byCall, 32),
-  deleteBy(byBlock),
-  deleteBy(byCall),
+  deleteBy(byStep, 32),
+  deleteBy(byCondition),
   plainerCalls,
+  mergeThreads,
+  deleteBy(byBlock),
+  deleteBy(byStep),
   simplifySizes,
   deletePairs,
 ];

@@ -4,6 +4,8 @@ import type { Workload } from '../cases/case.ts';
 import type { LoadedAllocator } from '../driver/allocator.ts';
 import { fitFor } from '../driver/cases/fit.ts';
 import type { SelectedCase } from '../driver/cases/selected.ts';
+import { type FailingScript, playScript, repeatScript } from '../driver/search/play.ts';
+import { isThreaded, mend, recordScript, under, withFinalFrees } from '../driver/search/script.ts';
 import type { Session } from '../driver/session.ts';
 import { problemKey } from '../report/analysis/problems.ts';
 import { GROWTH } from '../runner/growth.ts';
@@ -11,8 +13,6 @@ import { hasAlignedAllocation } from '../runner/traits.ts';
 import { isFailure, type Report, type Result } from '../schema/report.ts';
 import { buildTape, type TapeThread } from '../tape/builder.ts';
 import { fitted } from '../tape/fit.ts';
-import { type CheckOptions, checkScript, type FailingScript, tapeOf } from './check.ts';
-import { recordScript, threadsOf, withFinalFrees } from './script.ts';
 
 export interface FailedWorkload {
   readonly result: Result;
@@ -43,7 +43,7 @@ export async function failAgain(
   workload: Workload,
   { plugin, traits }: LoadedAllocator,
   session: Session,
-  { thorough, seeksGrowth }: CheckOptions,
+  { failure }: Result,
 ): Promise<FailingScript | undefined> {
   await workload.prepare?.();
   const can = workload.adapts
@@ -53,11 +53,12 @@ export async function failAgain(
     workload.build(main, { ...session.contextFor(workload.id), can, note() {} });
   const fit = plugin.contract && fitFor(workload, buildTape(build), plugin.contract);
   const script = recordScript((main) => build(fit ? fitted(main, fit) : main));
-  const tape = tapeOf(script);
-  for (let tries = threadsOf(script).length > 1 ? TRIES_WITH_THREADS : 1; tries > 0; tries--) {
-    const { failure } = await checkScript(plugin, tape, session, { thorough, seeksGrowth });
-    if (failure && seeksGrowth) return { script: withFinalFrees(script), failure };
-    if (failure && isFailure(failure.status)) return { script, failure };
+  if (failure?.rule === GROWTH) return (await repeatScript(plugin, withFinalFrees(script), session)).found;
+  const isThorough = workload.checkOnly || workload.thorough;
+  const checked = isThorough ? script : mend([under('sparse'), ...script]);
+  for (let tries = isThreaded(script) ? TRIES_WITH_THREADS : 1; tries > 0; tries--) {
+    const { found } = await playScript(plugin, checked, session);
+    if (found && isFailure(found.failure.status)) return found;
   }
   return undefined;
 }

@@ -27,6 +27,8 @@ const SIGNATURES: Partial<Record<FunctionName, readonly [string, string]>> = {
   memalign: ['void *', 'size_t, size_t'],
   aligned_alloc: ['void *', 'size_t, size_t'],
   posix_memalign: ['int ', 'void **, size_t, size_t'],
+  free_sized: ['void ', 'void *, size_t'],
+  free_aligned_sized: ['void ', 'void *, size_t, size_t'],
   usable_size: ['size_t ', 'void *'],
   validate_heap: ['bool ', 'void'],
   init: ['int ', 'void'],
@@ -34,7 +36,7 @@ const SIGNATURES: Partial<Record<FunctionName, readonly [string, string]>> = {
 
 /** In the program, these would take the place of libc's own, or of ours. Under heapbench they don't. */
 const CLASHING =
-  /^(main|(m|c|re|v|pv|aligned_)alloc|free|(posix_)?memalign|reallocarray|malloc_usable_size)$/;
+  /^(main|(m|c|re|v|pv|aligned_)alloc|free|(posix_)?memalign|reallocarray|malloc_usable_size|free(_aligned)?_sized)$/;
 
 const renamed = (symbol: string): string => `tested_${symbol}`;
 const macro = (name: string, value: string): string => `#define ${name.toUpperCase()} ${value}`;
@@ -49,7 +51,7 @@ function clashesIn(recipe: Recipe | undefined): string[] {
 }
 
 function buildCommands({ recipe, load }: Plugin, compiler: readonly string[], stem: string): string[][] {
-  const output = ['-o', stem];
+  const output = [...(load.companions?.includes('operators') ? ['-lstdc++'] : []), '-o', stem];
   if (!recipe) {
     const flags = ['-g', '-fno-builtin', '-pthread', ...(load.table ? [`-I${INCLUDE_FOLDER}`] : [])];
     const library =
@@ -101,7 +103,7 @@ export async function linkageOf(
 ): Promise<Linkage> {
   const { load, recipe, environment } = plugin;
   const clashes = clashesIn(recipe);
-  const symbols: Symbols = recipe?.glued?.symbols ?? load.symbols;
+  const symbols: Symbols = { ...load.extras, ...(recipe?.glued?.symbols ?? load.symbols) };
   const table = recipe?.glued ? undefined : load.table;
   const opened = load.mode === 'dlopen';
 

@@ -2,14 +2,17 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { LoadedAllocator } from '../driver/allocator.ts';
+import { needsOfScript } from '../driver/cases/needs.ts';
+import { encode, takesTurns } from '../driver/search/encode.ts';
+import { type FailingScript, pluginFor } from '../driver/search/play.ts';
+import { has, hasRefusal, isCall, type Script } from '../driver/search/script.ts';
 import { GROWTH } from '../runner/growth.ts';
-import type { FunctionName } from '../schema/functions.ts';
+import { FUNCTIONS, type FunctionName } from '../schema/functions.ts';
 import { packageRoot } from '../support/paths.ts';
 import { printable } from '../support/text.ts';
-import { callAt } from '../tape/decode.ts';
-import { isCall, kindAt, OP, type Tape } from '../tape/format.ts';
-import { type FailingScript, tapeOf } from './check.ts';
+import type { Tape } from '../tape/format.ts';
 import { type Linkage, linkageOf } from './linkage.ts';
+import { statementsOf } from './statements.ts';
 
 export interface CProgram extends Pick<Linkage, 'build' | 'run'> {
   readonly source: string;
@@ -20,58 +23,24 @@ const RACE = { rounds: 1000, calls: 1_000_000 };
 const HANG_SECONDS = 3;
 /** In the order that the runner prefers them. */
 const ALIGNED_FUNCTIONS = ['memalign', 'posix_memalign', 'aligned_alloc'] as const;
+const SPARSE_BYTES = 2048;
 
-/** Every byte is written and read, so large blocks get fewer. */
-const leakRounds = ({ liveBytes, calls }: Tape): number =>
-  Math.ceil(Math.max(64, 2 ** 29 / (liveBytes.peak + 128 * calls)));
+/** A thread costs about as much as a hundred calls. */
+const leakRounds = ({ calls, streams }: Tape): number =>
+  Math.ceil(Math.max(64, 2 ** 21 / (calls + 100 * (streams.length - 1))));
 
-const template = (name: string): string => readFileSync(join(packageRoot, 'src/fuzz/c', name), 'utf8');
+/** Pasted whole, so without the lines that tie it to other files. */
+const part = (path: string): string =>
+  readFileSync(join(packageRoot, 'src', path), 'utf8').replace(/^#(pragma once|include ".*")\n/gm, '');
 const definition = (head: string, body: readonly string[]): string =>
   [`${head} {`, ...body.map((line) => `    ${line}`), '}', ''].join('\n');
+const when = (condition: unknown, ...lines: string[]): string[] => (condition ? lines : []);
 
-/** The statements of each thread, then of the cleanup, and how many blocks they name. */
-function translate(tape: Tape): { bodies: string[][]; blocks: number } {
-  const numbers = new Map<number, number>();
-  let blocks = 0;
-  const statement = (stream: Uint32Array, position: number, thread: number): string | undefined => {
-    const [head = 0, argument] = stream.subarray(2 * position);
-    const [kind, target] = [kindAt(stream, position), head >>> 8];
-    const call = isCall(kind) ? callAt(stream, position) : undefined;
-    if (!call) {
-      const controls: Record<number, string> = {
-        [OP.post]: `pass_point(${thread}, ${argument});`,
-        [OP.wait]: `await_point(${target}, ${argument});`,
-        [OP.spawn]: `start_thread(${target}, thread_${target});`,
-        [OP.join]: `join_thread(${target});`,
-      };
-      return controls[kind];
-    }
-    // On one thread, each block gets the number that it has in the script. Threads can only agree on slots.
-    const isNew = tape.streams.length === 1 && call.kind !== 'free' && call.kind !== 'realloc';
-    if (isNew || !numbers.has(call.slot)) numbers.set(call.slot, blocks++);
-    const block = numbers.get(call.slot);
-    if (call.kind === 'free') return `checked_free(${block});`;
-    if (call.kind === 'aligned') return `checked_memalign(${block}, ${call.alignment}, ${call.size});`;
-    return `checked_${call.kind}(${block}, ${call.size});`;
-  };
-  const bodies = [...tape.streams, tape.cleanup].map((stream, thread) =>
-    Array.from(
-      { length: stream.length / 2 },
-      (_, position) => statement(stream, position, thread) ?? [],
-    ).flat(),
-  );
-  return { bodies, blocks };
-}
-
-function functionsFor({ uses }: Tape, { traits }: LoadedAllocator): FunctionName[] {
-  const aligned = ALIGNED_FUNCTIONS.filter((name) => uses.has('aligned') && traits.functions.has(name));
-  return [
-    'malloc',
-    'free',
-    ...(['calloc', 'realloc'] as const).filter((name) => uses.has(name)),
-    ...aligned.slice(0, 1),
-    ...(['usable_size', 'validate_heap'] as const).filter((name) => traits.functions.has(name)),
-  ];
+function functionsFor(script: Script, { traits: { functions } }: LoadedAllocator): FunctionName[] {
+  const needs = needsOfScript(script);
+  const usualAligned = needs.includes('aligned') && ALIGNED_FUNCTIONS.find((name) => functions.has(name));
+  const always = ['malloc', 'free', 'usable_size', 'validate_heap', usualAligned];
+  return FUNCTIONS.filter((name) => functions.has(name) && (always.includes(name) || needs.includes(name)));
 }
 
 export async function programOf(
@@ -79,40 +48,34 @@ export async function programOf(
   { script, failure }: FailingScript,
   stem: string,
 ): Promise<CProgram> {
-  const { plugin, traits } = allocator;
-  const tape = tapeOf(script);
+  const { traits } = allocator;
+  const plugin = pluginFor(allocator.plugin, script);
+  const { tape } = encode(script);
   const threads = tape.streams.length;
-  const functions = functionsFor(tape, allocator);
-  const { declarations, start, build, run } = await linkageOf(allocator, functions, stem);
-  const { bodies, blocks } = translate(tape);
+  const functions = functionsFor(script, allocator);
+  const { declarations, start, build, run } = await linkageOf({ plugin, traits }, functions, stem);
+  const { bodies, cleanup, holds, declarations: operators } = statementsOf(script, tape);
   const [mainCalls = [], ...others] = bodies;
-  const cleanup = others.pop() ?? [];
+  const [isLeak, inTurns] = [failure.rule === GROWTH, takesTurns(script)];
+  const isTogether = threads > 1 && !inTurns;
+  const watchesSystem = failure.rule === 'stray-unmap' || hasRefusal(script) || has(script, 'pause');
 
-  const isLeak = failure.kind === GROWTH;
   const calls = [
-    ...(failure.kind === 'hang' ? [`alarm(${HANG_SECONDS}); /* ends the hang */`, ''] : []),
-    ...(isLeak && threads > 1
-      ? ['for (int thread = 0; thread < THREADS; thread++) pass_point(thread, 0);']
-      : []),
+    ...when(failure.rule === 'hang', `alarm(${HANG_SECONDS}); /* ends the hang */`, ''),
+    ...when(isTogether, 'for (int thread = 0; thread < THREADS; thread++) pass_point(thread, 0);'),
     ...mainCalls,
     '',
-    ...(functions.includes('validate_heap')
-      ? ['REQUIRE(VALIDATE_HEAP(), "validate_heap returned false");']
-      : []),
+    ...when(functions.includes('validate_heap'), 'REQUIRE(VALIDATE_HEAP(), "validate_heap returned false");'),
     ...cleanup,
   ];
   const rounds = Math.min(RACE.rounds, Math.ceil(RACE.calls / tape.calls));
   const play = isLeak
-    ? ['repeat_and_watch(make_calls);']
-    : threads === 1
-      ? ['make_calls();']
-      : [
-          `for (int round = 0; round < ${rounds}; round++) { /* a race may need many chances */`,
-          '    for (int thread = 0; thread < THREADS; thread++) pass_point(thread, 0);',
-          '    make_calls();',
-          '}',
-        ];
-  const headers = [...(threads > 1 ? ['pthread', 'sched'] : []), 'stdint', 'stdio', 'unistd'];
+    ? 'repeat_and_watch(make_calls);'
+    : holds > 0
+      ? 'try_each_place(make_calls);'
+      : isTogether
+        ? `for (int round = 0; round < ${rounds}; round++) make_calls(); /* a race may need many chances */`
+        : 'make_calls();';
   const comment = [
     `heapbench found this in ${plugin.name}:`,
     `  ${failure.message}.`,
@@ -126,25 +89,58 @@ export async function programOf(
   const source = [
     ...comment.map((line) => `// ${printable(line)}`),
     '',
-    ...headers.map((header) => `#include <${header}.h>`),
+    ...when(inTurns || watchesSystem, '#ifndef _GNU_SOURCE', '#define _GNU_SOURCE', '#endif'),
+    ...[...when(threads > 1, 'pthread', 'sched'), 'stdint', 'stdio', 'unistd'].map(
+      (header) => `#include <${header}.h>`,
+    ),
     '',
     '/* The allocator. */',
     ...declarations,
+    ...operators,
     `#define ALIGNMENT ${Math.max(traits.alignment, traits.features.minAlignment)}`,
     `#define CLAIMED_ALIGNMENT ${traits.features.minAlignment}`,
     '',
-    `#define BLOCKS ${blocks}`,
-    ...(threads > 1 ? [`#define THREADS ${threads}`] : []),
+    // The last is for the child of a fork.
+    `#define BLOCKS ${script.filter(isCall).reduce((most, { block }) => Math.max(most, block), 0) + 2}`,
+    `#define CHECKED_BYTES ${isLeak ? 64 : has(script, 'sparse') ? SPARSE_BYTES : 'SIZE_MAX'}`,
+    ...when(threads > 1, `#define THREADS ${threads}`),
+    ...when(isTogether, '#define TOGETHER'),
     '',
-    template('checks.h'),
-    ...(isLeak ? [`#define MOST_ROUNDS ${leakRounds(tape)}`, template('growth.h')] : []),
-    ...(threads > 1 ? [template('threads.h')] : []),
+    part('fuzz/c/require.h'),
+    ...when(
+      watchesSystem,
+      ...['runner/companions/surroundings.h', 'runner/companions/surroundings.c', 'fuzz/c/events.h'].map(
+        part,
+      ),
+    ),
+    ...when(inTurns, part('runner/c/turns.h')),
+    ...when(holds > 0, `#define HOLDS ${holds}`, part('fuzz/c/holds.h')),
+    ...when(
+      has(script, 'varied'),
+      part('runner/c/varied_size.h'),
+      'static uint64_t size_round;',
+      '#define SIZE(size) varied_size(size, size_round)',
+    ),
+    part('fuzz/c/checks.h'),
+    ...when(has(script, 'fork'), part('fuzz/c/fork.h')),
+    ...when(isLeak, `#define MOST_ROUNDS ${leakRounds(tape)}`, part('fuzz/c/growth.h')),
+    ...when(threads > 1, part('fuzz/c/threads.h')),
     ...others.map((body, i) =>
-      definition(`static void *thread_${i + 1}(void *unused)`, [...body, 'return unused;']),
+      definition(`static void *thread_${i + 1}(void *unused)`, [
+        ...body,
+        ...when(holds > 0, 'enter_call(); /* its exit */'),
+        'return unused;',
+      ]),
     ),
     "/* The first argument is the block's number. */",
     definition('static void make_calls(void)', calls),
-    definition('int main(void)', [...start, ...play, 'fputs("passed\\n", stderr);', 'return 0;']),
+    definition('int main(void)', [
+      ...when(watchesSystem, 'watch_system_calls();'),
+      ...start,
+      play,
+      'fputs("passed\\n", stderr);',
+      'return 0;',
+    ]),
   ];
   return { source: source.join('\n').replace(/ +$/gm, ''), build, run };
 }

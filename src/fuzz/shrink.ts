@@ -1,22 +1,24 @@
+import { encode } from '../driver/search/encode.ts';
+import { type FailingScript, playScript, repeatScript, type ScriptFailure } from '../driver/search/play.ts';
+import { has, mend, type Script, withFinalFrees } from '../driver/search/script.ts';
 import { Session, type Settings } from '../driver/session.ts';
 import { GROWTH } from '../runner/growth.ts';
 import type { Plugin } from '../runner/plugin.ts';
+import type { Step } from '../schema/script.ts';
 import { hashOf } from '../support/hash.ts';
 import { MiB } from '../support/units.ts';
-import { type CheckOptions, checkScript, type FailingScript, type ScriptFailure, tapeOf } from './check.ts';
 import { EDITS, type Editor } from './edits.ts';
-import { mend, type Script, type ScriptCall, withFinalFrees } from './script.ts';
 
 export const SHRINK_TIME_MS = 20_000;
 /** Candidates get little patience. What they show is confirmed with the user's own limit at the end. */
 const STALL_MS = { seekingHang: 200, otherwise: 1000 };
 /** Failures in a row that a candidate needs, so that shrinking doesn't trade a sure failure for a lucky one. */
-const STREAK = { short: 6, long: 2, shortCalls: 64 };
+const STREAK = { short: 6, long: 2, shortSteps: 64 };
 const FINAL_RUNS = 5;
 /** Deleting frees piles up live blocks, and past this the trouble would be the machine's. */
 const SPARE_LIVE_BYTES = 64 * MiB;
 
-export interface ShrinkOptions extends Pick<CheckOptions, 'thorough'> {
+export interface ShrinkOptions {
   readonly settings: Settings;
   readonly timeMs?: number;
 }
@@ -30,22 +32,30 @@ export interface Shrunk extends FailingScript {
 
 class OutOfTime extends Error {}
 
-const upToFailure = ({ script, failure }: FailingScript): FailingScript => ({
-  script: script.slice(0, failure.calls),
-  failure,
-});
+const takesWaiting = ({ rule }: ScriptFailure): boolean =>
+  rule === 'hang' || rule === 'fork' || rule === GROWTH;
+
+/** One race ends in many ways, so any of them will do. */
+function failsAlike({ script, failure }: FailingScript, other: ScriptFailure): boolean {
+  if (failure.rule === other.rule) return failure.status === other.status;
+  const isRace = has(script, 'resume') || has(script, 'together');
+  return isRace && [failure, other].every((one) => one.status !== 'warn' && !takesWaiting(one));
+}
+
+const keyOf = (script: Script): string => hashOf([JSON.stringify(script)]);
 
 class Shrinker implements Editor {
   best: FailingScript;
-  private readonly play: (script: Script) => Promise<ScriptFailure | undefined>;
+  private readonly play: (script: Script) => Promise<FailingScript | undefined>;
   private readonly deadlineMs: number;
-  private readonly rejected = new Set<string>();
+  private readonly tried = new Set<string>();
   private explicitFrees = false;
 
   constructor(found: FailingScript, play: Shrinker['play'], timeMs: number) {
-    this.best = upToFailure(found);
+    this.best = found;
     this.play = play;
     this.deadlineMs = performance.now() + timeMs;
+    this.tried.add(keyOf(found.script));
   }
 
   get script(): Script {
@@ -60,38 +70,30 @@ class Shrinker implements Editor {
     if (await this.offer(withFinalFrees(this.script))) await this.editUntilStuck();
   }
 
-  async offer(calls: readonly ScriptCall[]): Promise<boolean> {
-    const { kind, status } = this.best.failure;
+  async offer(steps: readonly Step[]): Promise<boolean> {
     // The frees are part of a leak, and only a loop that makes them all shows one.
-    const script = kind === GROWTH ? withFinalFrees(mend(calls)) : mend(calls);
-    if (
-      kind === GROWTH &&
-      (script.length > this.script.length ||
-        (calls.length < script.length && script.length === this.script.length))
-    )
-      return false;
+    const isLeak = this.best.failure.rule === GROWTH;
+    const script = isLeak ? withFinalFrees(mend(steps)) : mend(steps);
+    if (isLeak && script.length > Math.max(steps.length, this.script.length - 1)) return false;
     const key = keyOf(script);
-    if (script.length === 0 || this.rejected.has(key) || key === keyOf(this.script)) return false;
-    const streak =
-      kind === 'hang' || kind === GROWTH
-        ? 1
-        : script.length <= STREAK.shortCalls
-          ? STREAK.short
-          : STREAK.long;
-    let candidate = this.best;
+    if (script.length === 0 || this.tried.has(key)) return false;
+    this.tried.add(key);
+    const streak = takesWaiting(this.best.failure)
+      ? 1
+      : script.length <= STREAK.shortSteps
+        ? STREAK.short
+        : STREAK.long;
+    let candidate: FailingScript | undefined;
     for (let run = 0; run < streak; run++) {
       if (performance.now() > this.deadlineMs) throw new OutOfTime();
-      const failure = await this.play(script);
-      if (failure?.kind !== kind || failure.status !== status || (this.explicitFrees && failure.inCleanup)) {
-        this.rejected.add(key);
+      const found = await this.play(script);
+      if (!found || !failsAlike(this.best, found.failure) || (this.explicitFrees && found.failure.inCleanup))
         return false;
-      }
       // Where luck decides which call fails, keep all that it needed.
-      if (run === 0 || (failure.calls ?? script.length) > candidate.script.length) {
-        candidate = upToFailure({ script, failure });
-      }
+      if (found.script.length > (candidate?.script.length ?? 0)) candidate = found;
     }
-    this.best = candidate;
+    this.best = candidate ?? this.best;
+    this.tried.add(keyOf(this.script));
     return true;
   }
 
@@ -103,30 +105,22 @@ class Shrinker implements Editor {
   }
 }
 
-const keys = new WeakMap<Script, string>();
-
-function keyOf(script: Script): string {
-  const key = keys.get(script) ?? hashOf(tapeOf(script).streams);
-  keys.set(script, key);
-  return key;
-}
-
 /** Finds a short script that fails in the same way. */
 export async function shrink(
   plugin: Plugin,
   found: FailingScript,
-  { settings, thorough, timeMs = SHRINK_TIME_MS }: ShrinkOptions,
+  { settings, timeMs = SHRINK_TIME_MS }: ShrinkOptions,
 ): Promise<Shrunk> {
-  const { kind } = found.failure;
+  const { rule } = found.failure;
   const hasty = new Session({
     ...settings,
-    timeoutMs: STALL_MS[kind === 'hang' ? 'seekingHang' : 'otherwise'],
+    timeoutMs: STALL_MS[rule === 'hang' ? 'seekingHang' : 'otherwise'],
   });
-  const maxLiveBytes = tapeOf(found.script).liveBytes.peak + SPARE_LIVE_BYTES;
-  const play = async (script: Script, session = hasty): Promise<ScriptFailure | undefined> => {
-    const tape = tapeOf(script);
-    if (tape.liveBytes.peak > maxLiveBytes) return undefined;
-    return (await checkScript(plugin, tape, session, { thorough, seeksGrowth: kind === GROWTH })).failure;
+  const peakOf = (script: Script): number => encode(script).tape.liveBytes.peak;
+  const mostLiveBytes = peakOf(found.script) + SPARE_LIVE_BYTES;
+  const play = async (script: Script, session = hasty): Promise<FailingScript | undefined> => {
+    if (peakOf(script) > mostLiveBytes) return undefined;
+    return (await (rule === GROWTH ? repeatScript : playScript)(plugin, script, session)).found;
   };
 
   const shrinker = new Shrinker(found, play, timeMs);
@@ -142,15 +136,16 @@ export async function shrink(
       },
     );
     const patient = new Session(settings);
-    for (; repeats.runs < (kind === 'hang' ? 1 : FINAL_RUNS); repeats.runs++) {
-      const failure = await play(shrinker.script, patient);
-      if (failure && (failure.status !== 'warn' || kind === GROWTH)) repeats.failed++;
-      if (failure?.kind === kind) shrinker.best = { script: shrinker.script, failure };
+    for (; repeats.runs < (takesWaiting(found.failure) ? 1 : FINAL_RUNS); repeats.runs++) {
+      const { failure } = (await play(shrinker.script, patient)) ?? {};
+      if (failure && (failure.status !== 'warn' || failure.rule === rule)) repeats.failed++;
+      if (failure && failsAlike(shrinker.best, failure)) shrinker.best = { script: shrinker.script, failure };
     }
   } catch (error) {
     if (!settings.signal?.aborted) throw error;
   }
   // A call that was only slow passes for a hang when patience is short.
-  const misled = kind === 'hang' && repeats.failed === 0;
-  return { ...(misled ? upToFailure(found) : shrinker.best), finished: finished && !misled, repeats };
+  const misled = rule === 'hang' && repeats.failed === 0;
+  const { script, failure } = misled ? found : shrinker.best;
+  return { script, failure, finished: finished && !misled, repeats };
 }

@@ -94,7 +94,15 @@ const ownLibrary = (file: RegExp): string =>
   mappingsOf(process.pid).find(({ name }) => file.test(name))?.name ?? '';
 
 export const dynamicLinkerPath = (): string => ownLibrary(/\/ld-[^/]*\.so[.\d]*$/);
-const libcPath = (): string => ownLibrary(/\/libc(-[\d.]+)?\.so[.\d]*$/);
+let ownLibc: string | undefined;
+
+function libcPath(): string {
+  ownLibc ??= ownLibrary(/\/libc(-[\d.]+)?\.so[.\d]*$/);
+  return ownLibc;
+}
+
+/** The file that has a native allocator's code. */
+export const libraryOf = ({ load }: Pick<Found, 'load'>): string => load.library ?? libcPath();
 
 /** The C library's malloc. It has C23's sized frees from glibc 2.43. */
 export function systemPlugin(libc = libcPath()): Found {

@@ -9,6 +9,7 @@ import type { Companion, Plugin } from './plugin.ts';
 const BUILDS: Record<Companion, { readonly source: string; readonly flags: readonly string[] }> = {
   operators: { source: 'operators.cc', flags: ['-fsized-deallocation'] },
   locks: { source: 'locks.c', flags: ['-ldl'] },
+  surroundings: { source: 'surroundings.c', flags: [] },
 };
 
 const built = new Map<Companion, Promise<string>>();
@@ -30,9 +31,8 @@ export function buildCompanion(companion: Companion): Promise<string> {
   return library;
 }
 
-export function withCompanion(plugin: Plugin, companion: Companion | undefined): Plugin {
-  if (!companion) return plugin;
+export function withCompanions(plugin: Plugin, added: readonly Companion[]): Plugin {
   const { load } = plugin;
-  const library = (companion === 'operators' && load.operators?.library) || load.library;
-  return { ...plugin, load: { ...load, library, companion } };
+  const library = (added.includes('operators') && load.operators?.library) || load.library;
+  return { ...plugin, load: { ...load, library, companions: [...(load.companions ?? []), ...added] } };
 }

@@ -1,6 +1,8 @@
+import { constants } from 'node:os';
 import { formatBytes, KiB } from '../support/units.ts';
 import { callAt, describeCall } from '../tape/decode.ts';
 import type { Tape } from '../tape/format.ts';
+import { signalName } from './child.ts';
 import { AllocatorFailure } from './failure.ts';
 import type { Terms } from './plugin.ts';
 import { type Frame, PROBLEMS, type Problem } from './protocol.ts';
@@ -49,6 +51,9 @@ export class Finding extends AllocatorFailure {
       'not-copied': `${call} returned ${at} without the block's contents: ${byte}`,
       'usable-size': `${call} returned ${at}, whose ${terms.name('usable_size')} is only ${found}`,
       'invalid-heap': `${terms.name('validate_heap')} returned false after calls that were all correct${last ? `, the last being ${last}` : ''}`,
+      'stray-unmap': `${call} unmapped ${formatBytes(Number(size))} at ${at}, of which ${formatBytes(Number(size - found))} was not the allocator's`,
+      fork: `the child of a fork ${found === BigInt(constants.signals.SIGALRM) ? 'hung in its first calls' : found ? `died of ${signalName(Number(found))} in its first calls` : 'was given a block that was live'}`,
+      'too-small': `${call} returned ${at}, though no block can be so large`,
     };
     super(problem === 'null' && !tooSoon ? 'warn' : 'fail', messages[problem], problem);
     if (problem === 'misaligned') {

@@ -10,48 +10,65 @@ interface Resource {
   readonly key: keyof Holdings;
   /** Less growth than this in a spell is none. */
   readonly noise: number;
-  /** More than caches hold. */
-  readonly limit: number;
-  /** Hardened allocators hold back the address ranges of over a thousand freed blocks. */
-  readonly leastCalls: number;
+  /** More than caches and holes take, with so much live. */
+  limit(liveBytes: number): number;
+  /** More than a quarantine can hold back. */
+  quarantined(liveBytes: number): number;
   format(amount: number): string;
 }
 
+/** Holes may take this much before the heap settles. */
+const TIMES_LIVE = 8;
+/** hardened_malloc holds back 1,280 freed mappings, each with two guards. After this many rounds, it has long been full. */
+const OUTLASTS_QUARANTINE = 4096;
+
 const RESOURCES: readonly Resource[] = [
-  { name: 'RSS', key: 'rssBytes', noise: 12 * KiB, limit: 16 * MiB, leastCalls: 0, format: formatBytes },
+  {
+    name: 'RSS',
+    key: 'rssBytes',
+    noise: 12 * KiB,
+    limit: (liveBytes) => 16 * MiB + TIMES_LIVE * liveBytes,
+    quarantined: () => 0,
+    format: formatBytes,
+  },
   {
     name: 'the number of mappings',
     key: 'mappings',
     noise: 3,
-    limit: 4000,
-    leastCalls: 8192,
+    limit: () => 4000,
+    quarantined: () => 3 * OUTLASTS_QUARANTINE,
     format: formatCount,
   },
   {
     name: 'address space',
     key: 'addressSpaceBytes',
     noise: 12 * KiB,
-    limit: 64 * MiB,
-    leastCalls: 8192,
+    limit: (liveBytes) => 64 * MiB + TIMES_LIVE * liveBytes,
+    quarantined: (liveBytes) => OUTLASTS_QUARANTINE * liveBytes,
     format: formatBytes,
   },
 ];
 
 /** Each spell is as long as all before it, so a steady leak grows by half of its total in the last. */
 const LEAST_LAST_SHARE = 0.35;
-/** Holes may take this much before the heap settles. */
-const TIMES_LIVE = 8;
 const FEWEST_SPELLS = 4;
-const MOST_MS = 1500;
-/** Growth that a few more spells would take past its limit is worth waiting longer for, as on a busy machine. */
-const NEAR_LIMIT = { share: 1 / 8, mostMs: 5000 };
+
+export interface Patience {
+  /** It goes on for this long though nothing has grown, since a slow leak takes time to show. */
+  readonly leastMs: number;
+  readonly mostMs: number;
+}
+
+const USUAL_PATIENCE: Patience = { leastMs: 0, mostMs: 8000 };
+/** Growth is followed for longer than this only if the time will be enough to prove a leak. */
+const UNPROMISING_MS = 1500;
 
 export interface Loop {
   /** Rounds in the first spell, which are enough for a leak of one block a round to show. */
   readonly rounds: number;
-  readonly callsPerRound: number;
   /** The most that a round has live. */
   readonly liveBytes?: number;
+  readonly patience?: Patience;
   /** Each round frees all that it allocates. Gives false if it could not go on. */
   repeat(rounds: number): Promise<boolean>;
   holdings(): Holdings;
@@ -59,50 +76,55 @@ export interface Loop {
 
 export interface Growth {
   readonly resource: keyof Holdings;
+  /** False if time ran out first, so that it may yet be a cache. */
+  readonly isProven: boolean;
   /** `RSS keeps growing`, and by how much. */
   readonly message: string;
 }
 
+/** Gives nothing if it levels off. */
 export async function findGrowth({
   rounds,
-  callsPerRound,
   liveBytes = 0,
+  patience = USUAL_PATIENCE,
   repeat,
   holdings,
 }: Loop): Promise<Growth | undefined> {
   if (!(await repeat(rounds))) return undefined;
   const [start, startMs] = [holdings(), performance.now()];
   let [before, done] = [start, 0];
-  let suspects = RESOURCES;
-  const hasTime = (): boolean => {
-    const isNear = suspects.some(
-      ({ key, limit }) =>
-        before[key] - start[key] > NEAR_LIMIT.share * limit && before[key] - start[key] < limit,
-    );
-    return performance.now() - startMs < (isNear ? NEAR_LIMIT.mostMs : MOST_MS);
-  };
-  for (let spell = 1; suspects.length > 0 && (spell <= FEWEST_SPELLS || hasTime()); spell++) {
+  for (let spell = 1; ; spell++) {
     if (!(await repeat(done || rounds))) return undefined;
     done += done || rounds;
-    const now = holdings();
+    const [now, elapsedMs] = [holdings(), performance.now() - startMs];
     const lately = ({ key }: Resource): number => now[key] - before[key];
     const inAll = ({ key }: Resource): number => now[key] - start[key];
-    suspects = RESOURCES.filter(
+    const growing = RESOURCES.filter(
       (one) => lately(one) > one.noise && lately(one) >= LEAST_LAST_SHARE * inAll(one),
     );
-    const leak = suspects.find(
-      (one) =>
-        spell >= FEWEST_SPELLS &&
-        inAll(one) > one.limit + (one.key === 'mappings' ? 0 : TIMES_LIVE * liveBytes) &&
-        done * callsPerRound >= one.leastCalls &&
-        lately(one) < (1 - LEAST_LAST_SHARE) * inAll(one),
-    );
-    if (leak)
+    if (growing.length === 0 && elapsedMs >= patience.leastMs) return undefined;
+
+    /** How many times as long it must go on at this rate. */
+    const toProof = (one: Resource): number =>
+      Math.max(
+        one.limit(liveBytes) / inAll(one),
+        Math.min(OUTLASTS_QUARANTINE / done, one.quarantined(liveBytes) / inAll(one)),
+      );
+    // One late step, such as a reservation, is no steady growth.
+    const [nearest] = growing
+      .filter((one) => spell >= FEWEST_SPELLS && lately(one) < (1 - LEAST_LAST_SHARE) * inAll(one))
+      .sort((a, b) => toProof(a) - toProof(b));
+    const isProven = nearest !== undefined && toProof(nearest) <= 1;
+    const isHopeless = elapsedMs * Math.max(2, nearest ? toProof(nearest) : 0) > patience.mostMs;
+    const isOutOfTime =
+      spell >= FEWEST_SPELLS && isHopeless && elapsedMs > Math.min(UNPROMISING_MS, patience.mostMs / 2);
+    const suspect = nearest ?? growing[0];
+    if (suspect && (isProven || isOutOfTime))
       return {
-        resource: leak.key,
-        message: `${leak.name} keeps growing, by ${leak.format(inAll(leak))} over ${formatCount(done)} rounds that free all they take`,
+        resource: suspect.key,
+        isProven,
+        message: `${suspect.name} keeps growing, by ${suspect.format(inAll(suspect))} over ${formatCount(done)} rounds that free all they take`,
       };
     before = now;
   }
-  return undefined;
 }

@@ -30,11 +30,11 @@ export function buildRunner(pluginFlags: readonly string[] = []): Promise<string
 }
 
 async function launchNative({ load, environment, flags }: Plugin): Promise<Launch> {
-  const { mode, library, table, companion, hooks } = load;
+  const { mode, library, table, companions = [], hooks } = load;
   const symbols = { ...load.symbols, ...load.extras };
   const preloads = [
     ...(mode === 'preloaded' && library ? [library] : []),
-    ...(companion ? [await buildCompanion(companion)] : []),
+    ...(await Promise.all(companions.map(buildCompanion))),
   ];
   // A preload in the user's shell would silently become `system`.
   const { LD_PRELOAD: _, ...inherited } = process.env;

@@ -25,7 +25,7 @@ export interface Glued {
 }
 
 /** A library from `companions/`. */
-export type Companion = 'operators' | 'locks';
+export type Companion = 'operators' | 'locks' | 'surroundings';
 
 /** How the runner reaches the allocator. */
 export interface Load {
@@ -42,7 +42,7 @@ export interface Load {
   readonly extras?: Symbols;
   /** Set if it has C++'s operators, with the library that exports them if that is another. */
   readonly operators?: { readonly library?: string };
-  readonly companion?: Companion;
+  readonly companions?: readonly Companion[];
   /** Whether preloading the library replaces a program's malloc. */
   readonly interposes?: boolean;
   /** For `libc`: the C library, to be preloaded ahead of an allocator that a program links. */

@@ -54,6 +54,9 @@ export const PROBLEMS = [
   'not-copied',
   'usable-size',
   'invalid-heap',
+  'stray-unmap',
+  'fork',
+  'too-small',
 ] as const;
 export type Problem = (typeof PROBLEMS)[number];
 

@@ -42,7 +42,7 @@ export function readTraits(frame: Frame, plugin: Plugin): Traits {
     alignment: plugin.alignment ?? promised,
     isAlignmentExcused: plugin.alignment === undefined && promised < C_ALIGNMENT,
     contract: plugin.contract,
-    hasOperators: plugin.load.companion === 'operators',
+    hasOperators: plugin.load.companions?.includes('operators') ?? false,
     about: {
       name: frame.text(),
       author: frame.text(),

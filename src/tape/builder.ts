@@ -41,6 +41,12 @@ export interface TapeThread {
   waitFor(mark: Mark): void;
 }
 
+/** For heapbench's own tapes, which have ops that a workload can't write. */
+export interface RawThread extends TapeThread {
+  push(kind: number, target: number, argument: number): void;
+  spawn(): RawThread;
+}
+
 /** Slots are dealt out a pair of cache lines at a time, so that threads don't share the lines. */
 const SLOTS_PER_DEAL = 16;
 /** glibc's threshold for giving a block a mapping of its own. */
@@ -61,6 +67,7 @@ class Ledger {
   walks = false;
   asksForNothing = false;
   largeBytes = 0;
+  widestAlignment = 1;
   liveBytes = 0;
   peakLiveBytes = 0;
   active = 0;
@@ -84,7 +91,7 @@ class Ledger {
   }
 }
 
-class Thread implements TapeThread {
+class Thread implements RawThread {
   readonly index: number;
   readonly stream = new OpStream();
   readonly spare: number[] = [];
@@ -118,6 +125,7 @@ class Thread implements TapeThread {
     if (alignment !== 2 ** shift || shift < 0 || shift > 52) {
       throw new InputError(`an alignment must be a power of two, not ${alignment}`);
     }
+    this.ledger.widestAlignment = Math.max(this.ledger.widestAlignment, alignment);
     return this.place(OP.aligned, this.takeSlot(), size, shift);
   }
 
@@ -161,7 +169,7 @@ class Thread implements TapeThread {
     this.push(OP.checkpoint, 0, 0);
   }
 
-  spawn(): TapeThread {
+  spawn(): RawThread {
     const index = this.ledger.threads.length;
     if (index >= MAX_THREADS)
       throw new InputError(`a workload can have at most ${formatCount(MAX_THREADS)} threads`);
@@ -250,7 +258,7 @@ class Thread implements TapeThread {
     ledger.concurrency = Math.max(ledger.concurrency, ++ledger.active);
   }
 
-  private push(kind: number, target: number, argument: number): void {
+  push(kind: number, target: number, argument: number): void {
     if (this.joined) throw new InputError('a workload uses a thread after joining it');
     this.stream.push(kind, target, argument);
   }
@@ -262,7 +270,7 @@ class Thread implements TapeThread {
 }
 
 /** Compiles what `script` does, starting from the main thread, to a tape. */
-export function buildTape(script: (main: TapeThread) => void): Tape {
+export function buildTape(script: (main: RawThread) => void): Tape {
   const ledger = new Ledger();
   const main = new Thread(ledger, { thread: 0, position: 0 });
   script(main);
@@ -282,6 +290,7 @@ export function buildTape(script: (main: TapeThread) => void): Tape {
     walks: ledger.walks,
     asksForNothing: ledger.asksForNothing,
     largeBytes: ledger.largeBytes,
+    widestAlignment: ledger.widestAlignment,
     uses: new Set(CALL_KINDS.filter((kind) => ledger.usedKinds & (1 << OP[kind]))),
     liveBytes: { peak: ledger.peakLiveBytes, final: ledger.liveBytes },
   };

@@ -28,11 +28,49 @@ export const OP = {
   link: 14,
   /** Follows links from the target's block, argument times. */
   walk: 15,
+  /** Changes every size of the tape, for this play. */
+  vary: 16,
+  // The rest are for the check pass alone.
+  /** Target: a turn to wait for. Argument: a thread << 20, and a turn that it must have come to. */
+  turn: 17,
+  /** Target: a thread that is about to start, and will take turns. */
+  seat: 18,
+  /** Holds the thread, in this turn, at the argument's address until the target's turn. */
+  hold: 19,
+  leave: 20,
+  /** Moves the clock on by argument milliseconds. */
+  pause: 21,
+  fork: 22,
+  /** Argument: which of the next call's system calls to refuse. */
+  refuse: 23,
+  /** From here on, NULL is no finding. */
+  overfill: 24,
+  /** Argument: the one of `WAYS` by which to make the next call. */
+  way: 25,
+  /** Asks for 2^target bytes plus the signed argument, and frees what it gets. */
+  attempt: 26,
 } as const;
+
+/** The functions by which a call can be made, in the order of `runner/c/ways.h`. */
+export const WAYS = [
+  'plain',
+  'posix_memalign',
+  'aligned_alloc',
+  'free_sized',
+  'free_aligned_sized',
+  'new',
+  'new[]',
+  'delete',
+  'delete[]',
+  'sized delete',
+  'sized delete[]',
+] as const;
+export type Way = (typeof WAYS)[number];
 
 export const CALL_KINDS = ['malloc', 'free', 'calloc', 'realloc', 'aligned'] as const;
 export type CallKind = (typeof CALL_KINDS)[number];
 
+export const TURN_BITS = 20;
 export const MAX_SLOTS = 2 ** 24;
 export const MAX_THREADS = 2 ** 16;
 
@@ -51,6 +89,8 @@ export interface Tape {
   readonly waits: number;
   /** The sum of the requests that an allocator may well take straight to the kernel. */
   readonly largeBytes: number;
+  /** The widest that a call asks for, or 1. */
+  readonly widestAlignment: number;
   /** Whether it writes addresses into its blocks. */
   readonly walks: boolean;
   /** Whether a call has a size of 0. */

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { programTimeSchema } from '../schema/recording.ts';
+import { savedScriptSchema } from '../schema/script.ts';
 import type { Repairs } from './repairs.ts';
 
 export const Kind = { malloc: 0, calloc: 1, realloc: 2, aligned: 3, free: 4, threadEnd: 5 } as const;
@@ -18,6 +19,8 @@ export const originSchema = z.object({
   recorder: z.string().optional(),
   /** How the trace was made, in a sentence or two. */
   description: z.string().optional(),
+  /** Played in place of the calls. */
+  script: savedScriptSchema.optional(),
 });
 export type Origin = z.infer<typeof originSchema>;
 

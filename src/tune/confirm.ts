@@ -32,6 +32,8 @@ export const ROUNDS_WANTED = { memory: 6, time: 12 };
 const FOR_A_LEAD = { rounds: 12, mostRounds: 30, shareOfBudget: 0.35 };
 /** One that would need this many times the rounds that are left is given up. */
 const HOPELESS = 4;
+/** No noise explains a ratio like this. */
+const PLAIN_LOSS = 1.5;
 
 export class Confirmation {
   readonly rounds: Rounds;
@@ -64,7 +66,7 @@ export class Confirmation {
     const rest = race.ranked.filter((entry) => !finalists.some((one) => one.entry === entry));
     if (!pick) {
       const hasNoBound = finalists.every((one) => this.verdictOn(one).kind === 'harmful');
-      return hasNoBound ? rest : rest.filter((entry) => race.objectiveOf(entry) < -MOST_MISSED_GAIN);
+      return hasNoBound ? rest : rest.filter((entry) => race.objectiveOf(entry) < -MOST_MISSED_GAIN || race.mayGain(entry));
     }
     // The search's figures flatter, so the pick's own from the search must be beaten as well.
     const best = Math.min(this.objectiveOf(pick), race.objectiveOf(pick.entry));
@@ -150,7 +152,10 @@ export class Confirmation {
     const rounds = one.ratios.time.length;
     if (rounds < FEWEST_ROUNDS) return false;
     const verdict = this.verdictOn(one);
-    if (verdict.kind === 'harmful' || this.isOutdone(one)) return true;
+    if (this.isOutdone(one)) return true;
+    // With no pick, the advice to keep what you have will rest on this loss, so a few unlucky rounds must not decide it.
+    if (verdict.kind === 'harmful')
+      return this.pick !== undefined || verdict.ratio > PLAIN_LOSS || rounds >= ROUNDS_WANTED[verdict.axis];
     if (verdict.kind === 'open')
       return rounds >= ROUNDS_WANTED.time && verdict.rounds - rounds > (HOPELESS * this.runsLeft) / 2;
     if (verdict.kind === 'level') return this.isClear(one, axesOf(this.criteria.goal), 'bound');

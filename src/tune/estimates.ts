@@ -17,6 +17,8 @@ const USUAL_WEIGHT = 2;
 /** An option is given the benefit of this many standard errors. */
 const OPTIMISM = 1.5;
 const PESSIMISM = 1;
+/** To rule a gain out for the loss that comes with it, the loss must stand after this many. */
+const BEYOND_NOISE = 3;
 /** One that is past a guard can't be picked, so the search should not spend its time there. Time is the less sure. */
 const PENALTY: Costs = { time: 8, memory: 30 };
 
@@ -63,7 +65,14 @@ export class Estimates {
     return this.objectiveOff(entry, -OPTIMISM);
   }
 
-  /** The same if they have been lucky, as a leader's usually have. */
+  /** Whether it seems to gain this much, and no loss that would bar it has been shown beyond noise. */
+  mayGain(entry: Entry, share: number): boolean {
+    const { goal } = this.criteria;
+    const costs = this.costsOf(entry);
+    return axesOf(goal).some((axis) => costs[axis] < 1 - share) && this.objectiveOff(entry, -BEYOND_NOISE) < -share;
+  }
+
+  /** Its objective if its runs have been lucky, as a leader's usually have. */
   fearFor(entry: Entry): number {
     return this.objectiveOff(entry, PESSIMISM);
   }

@@ -78,6 +78,10 @@ export class Race {
     return this.estimates.objectiveOf(entry);
   }
 
+  mayGain(entry: Entry): boolean {
+    return this.estimates.mayGain(entry, MOST_MISSED_GAIN);
+  }
+
   costsOf(entry: Entry): Costs {
     return this.estimates.costsOf(entry);
   }

@@ -36,5 +36,11 @@ export const correctness: Suite = {
     ...operatorCases,
     ...optionalCases,
     ...claimCases,
+    {
+      kind: 'search',
+      id: 'search',
+      summary:
+        "A short, seeded share of fuzz's search: workloads guided by the allocator's code, with threads held inside it",
+    },
   ],
 };

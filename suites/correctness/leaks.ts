@@ -6,11 +6,8 @@ import type { Need } from '../../src/schema/reasons.ts';
 import { formatSize, KiB, MiB } from '../../src/support/units.ts';
 import { roomIn } from '../../src/tape/fit.ts';
 import { check, type Scene } from './support/define.ts';
-import { leaks } from './support/drills.ts';
+import { bytesOf, leaks, provenOrSkip } from './support/drills.ts';
 import { doublings } from './support/sizes.ts';
-
-const bytesOf = (steps: readonly Step[]): number =>
-  steps.reduce((sum, { size = 0, alignment = 0, count = 1 }) => sum + (size + alignment) * count, 0);
 
 /** Enough rounds to lose several pages, if one block is lost in each. */
 const roundsFor = (steps: readonly Step[]): number => Math.max(6, Math.ceil((256 * KiB) / bytesOf(steps)));
@@ -123,19 +120,18 @@ const refusals = check({
   summary: 'A request that is refused leaves nothing behind (a warning if it does)',
   clauses: ['huge-sizes'],
   needs: ['raw-pointers'],
-  async run({ heap, warn }) {
+  async run({ heap, warn, skip }) {
     for (const size of [SIZE_MAX - 8n, 2n ** 62n]) {
       const growth = await findGrowth({
         rounds: 32,
-        callsPerRound: 1,
         // One that is granted is for another case to judge.
         repeat: async (rounds) =>
           !(await heap.malloc(size)) &&
           !(await heap.mallocMany(Array<bigint>(rounds).fill(size))).some(Boolean),
         holdings: () => heap.holdings(),
       });
-      if (growth)
-        return warn(`in a loop of malloc(${formatSize(size)}), which is refused, ${growth.message}`, GROWTH);
+      const leak = provenOrSkip({ skip }, growth);
+      if (leak) return warn(`in a loop of malloc(${formatSize(size)}), which is refused, ${leak}`, GROWTH);
     }
   },
 });

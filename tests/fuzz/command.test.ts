@@ -11,10 +11,13 @@ describe('fuzz', () => {
     const cwd = scratch();
     // Only a check of all of usable_size sees this one.
     const env = { ZOO_DEFECT: 'usable-size-counts-header' };
-    const { code, stdout } = await heapbench(['fuzz', '-a', ZOO, '--seed', '3', '--out', 'a/b c'], {
-      cwd,
-      env,
-    });
+    const { code, stdout } = await heapbench(
+      ['fuzz', '-a', ZOO, '--seed', '3', '--first', '--out', 'a/b c'],
+      {
+        cwd,
+        env,
+      },
+    );
     expect(code).toBe(1);
     expect(stdout).toMatch(/^zoo fails in \d calls?:\n\n {4}p0 = malloc\(\d+\)\n/);
     expect(stdout).not.toContain('Note:');

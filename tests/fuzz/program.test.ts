@@ -2,9 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { inspect } from '../../src/driver/allocator.ts';
+import { recordScript } from '../../src/driver/search/script.ts';
 import { Session } from '../../src/driver/session.ts';
 import { writeReproducer } from '../../src/fuzz/reproducer.ts';
-import { recordScript } from '../../src/fuzz/script.ts';
 import { compile } from '../../src/native/compiler.ts';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
 import { ZOO } from '../fixtures/zoo/defects.ts';
@@ -27,7 +27,7 @@ function everyCall(main) {
 async function write(spec, build) {
   const folder = scratch();
   const allocator = await inspect(await resolvePlugin(spec), new Session());
-  const failure = { kind: 'overlap', message: 'ends a comment */\\\nor a line' };
+  const failure = { rule: 'overlap', message: 'ends a comment */\\\nor a line' };
   await writeReproducer(allocator, { script: recordScript(build), failure }, folder, AbortSignal.abort());
   return folder;
 }
@@ -97,6 +97,6 @@ it.each(['system', 'jemalloc'])('passes on %s with every call, on two threads', 
 
 it('builds against a built-in design, and says so when the program does not fail', async () => {
   const allocator = await inspect(await resolvePlugin('dualalloc'), new Session());
-  const found = { script: recordScript(reuseTwice), failure: { kind: 'hang', message: '' } };
+  const found = { script: recordScript(reuseTwice), failure: { rule: 'hang', message: '' } };
   expect((await writeReproducer(allocator, found, scratch())).caveat).toMatch(/^the program passed/);
 });

@@ -79,7 +79,7 @@ test('one bug is one failure, in 25 lines', async () => {
 
 test('fuzz shrinks its bug to a program that fails without heapbench, and accuses a sound one of nothing', async () => {
   const cwd = handout('#define FORGETS_HEADER');
-  const found = await heapbench(['fuzz', '-a', './lab', '--seed', '1'], { cwd });
+  const found = await heapbench(['fuzz', '-a', './lab', '--seed', '1', '--first'], { cwd });
   expect(found.stdout).toMatch(/fails in [234] calls.*C program:/s);
   expect(found.stdout).not.toContain('Note:');
   expect(

@@ -8,11 +8,12 @@ import { heapbench, scratch } from '../support/cli.ts';
 import { runForJson } from '../support/run.ts';
 
 /** A process whose holdings are this function of the rounds so far. */
-function growthOf(holdings) {
+function growthOf(holdings, patience) {
   let done = 0;
   return findGrowth({
     rounds: 16,
-    callsPerRound: 4,
+    patience,
+    liveBytes: MiB,
     async repeat(rounds) {
       done += rounds;
       return true;
@@ -26,11 +27,12 @@ test.each([
   ['addressSpaceBytes', 64 * KiB],
   ['mappings', 1],
 ])('a steady rise in %s is a leak', async (resource, each) => {
-  expect(await growthOf((done) => ({ [resource]: done * each }))).toMatchObject({ resource });
+  expect(await growthOf((done) => ({ [resource]: done * each }))).toMatchObject({ resource, isProven: true });
 });
 
 test.each([
   ['a cache that fills', (done) => ({ rssBytes: Math.min(done * 4 * KiB, 8 * MiB) })],
+  ['a quarantine of guarded mappings', (done) => ({ mappings: 4 * Math.min(done, 1280) })],
   ['a quarantine of address ranges', (done) => ({ addressSpaceBytes: Math.min(done, 1280) * MiB })],
   [
     'one late reservation',
@@ -38,6 +40,16 @@ test.each([
   ],
 ])('%s is none', async (_, holdings) => {
   expect(await growthOf(holdings)).toBeUndefined();
+});
+
+test('a leak of a few bytes a round is found, given the time', async () => {
+  const holdings = (done) => ({ rssBytes: Math.floor(done / 1024) * 4 * KiB });
+  expect(await growthOf(holdings, { leastMs: 1000, mostMs: 8000 })).toMatchObject({ isProven: true });
+});
+
+test('growth that outlasts the time is not known, and is no pass', async () => {
+  const growth = await growthOf((done) => ({ rssBytes: done * 4 * KiB }), { leastMs: 0, mostMs: -1 });
+  expect(growth).toMatchObject({ resource: 'rssBytes', isProven: false });
 });
 
 const env = withDefect({}, 'displaced-mapping-lost').environment;
@@ -63,7 +75,9 @@ test('a workload that leaks keeps its figures, warns, and shrinks to a loop that
 });
 
 test('fuzz finds a leak that needs two sizes', async () => {
-  const { code, stdout } = await heapbench(['fuzz', '-a', ZOO, '--seed', '1', '--time', '3'], { env });
+  const { code, stdout } = await heapbench(['fuzz', '-a', ZOO, '--seed', '1', '--time', '60', '--first'], {
+    env,
+  });
   expect([code, /keeps growing/.test(stdout)]).toEqual([1, true]);
 });
 

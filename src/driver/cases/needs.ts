@@ -2,6 +2,7 @@ import { hasAlignedAllocation } from '../../runner/traits.ts';
 import type { Need, Skip } from '../../schema/reasons.ts';
 import type { Tape } from '../../tape/format.ts';
 import type { LoadedAllocator } from '../allocator.ts';
+import { isByNew, isCall, type Script } from '../search/script.ts';
 
 export function needsOfTape(tape: Tape): Need[] {
   return [
@@ -9,6 +10,18 @@ export function needsOfTape(tape: Tape): Need[] {
     ...(tape.walks ? (['raw-pointers'] as const) : []),
     ...tape.uses,
   ];
+}
+
+export function needsOfScript(script: Script): Need[] {
+  const needs = script.flatMap((step): Need[] => {
+    const ofThread: Need[] = step.thread > 0 ? ['threads'] : [];
+    if (!isCall(step)) return ['raw-pointers', ...ofThread];
+    if (isByNew(step)) return ['c++', ...ofThread];
+    const sizedFree = step.kind === 'aligned' ? 'free_aligned_sized' : 'free_sized';
+    const via = step.via === 'posix_memalign' || step.via === 'aligned_alloc' ? step.via : step.kind;
+    return [via, ...ofThread, ...(step.isSized ? ([sizedFree] as const) : [])];
+  });
+  return [...new Set(needs)];
 }
 
 function lacks(need: Need, { plugin, traits }: LoadedAllocator): Skip | undefined {

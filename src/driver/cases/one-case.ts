@@ -6,6 +6,7 @@ import { runAttack } from './attack.ts';
 import { underContract, waiverOf } from './contract.ts';
 import { unmetNeed } from './needs.ts';
 import { runProbe } from './probe.ts';
+import { runSearch } from './search.ts';
 import { beginWorkloads, finishWorkloads } from './workload.ts';
 
 /** Runs any case on one allocator. A probe or an attack waits until the pool has room. */
@@ -28,7 +29,9 @@ export async function runCase(
     const startMs = performance.now();
     const outcome = await (definition.kind === 'probe'
       ? runProbe(definition, allocator, session)
-      : runAttack(definition, allocator, session));
+      : definition.kind === 'search'
+        ? runSearch(definition, allocator, session)
+        : runAttack(definition, allocator, session));
     return { ...underContract(outcome, definition, contract), durationMs: performance.now() - startMs };
   });
 }

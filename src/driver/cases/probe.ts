@@ -1,5 +1,5 @@
 import type { Attack, Probe, ProbeContext } from '../../cases/case.ts';
-import { withCompanion } from '../../runner/companions.ts';
+import { withCompanions } from '../../runner/companions.ts';
 import { AllocatorFailure, Skipped } from '../../runner/failure.ts';
 import type { Heap } from '../../runner/heap.ts';
 import type { Note } from '../../schema/reasons.ts';
@@ -32,7 +32,7 @@ export async function withHeap<T>(
       : watchesLocks
         ? 'locks'
         : undefined;
-  const plugin = withCompanion(allocator.plugin, companion);
+  const plugin = withCompanions(allocator.plugin, companion ? [companion] : []);
   const notes: Note[] = [];
   // The rule of each message.
   const warnings = new Map<string, string>();

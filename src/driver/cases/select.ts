@@ -11,6 +11,7 @@ import { plural } from '../../support/units.ts';
 import { findTraces } from '../../trace/find.ts';
 import { readTrace } from '../../trace/read.ts';
 import { SHRINKER } from '../../trace/trace.ts';
+import { needsOfScript } from './needs.ts';
 import { keyOf, type SelectedCase } from './selected.ts';
 
 export interface Selection {
@@ -59,16 +60,13 @@ async function traceCases(paths: readonly string[], taken: readonly SelectedCase
     for (let copy = 2; ids.has(id); copy++) id = `${name}-${copy}`;
     ids.add(id);
     const summary = `Your ${trace.format} trace, of ${plural(trace.threads, 'thread')}`;
+    const info = { id, summary, userTrace: true, flags: ['--trace', path] };
+    const { script: saved, recorder } = trace.origin;
     selected.push({
       suite: 'trace-replay',
-      definition: traceCase({
-        id,
-        summary,
-        userTrace: true,
-        flags: ['--trace', path],
-        thorough: trace.origin.recorder === SHRINKER,
-        load: async () => trace,
-      }),
+      definition: saved
+        ? { ...info, kind: 'search', saved, needs: needsOfScript(saved.steps) }
+        : traceCase({ ...info, thorough: recorder === SHRINKER, load: async () => trace }),
     });
   }
   return selected;

@@ -1,5 +1,5 @@
 import { AllocatorFailure } from '../../runner/failure.ts';
-import { findGrowth, type Growth } from '../../runner/growth.ts';
+import { findGrowth, type Growth, type Patience } from '../../runner/growth.ts';
 import { FLOOR } from '../../runner/launch.ts';
 import type { Plugin } from '../../runner/plugin.ts';
 import type { Holdings } from '../../runner/proc.ts';
@@ -22,6 +22,7 @@ async function repeatAndWatch(
   plugin: Plugin,
   tapeFile: TapeFile,
   session: Session,
+  patience?: Patience,
 ): Promise<Growth | undefined> {
   const { tape } = tapeFile;
   // The RSS of one would tell of its language, and the other is meant to grow.
@@ -38,8 +39,8 @@ async function repeatAndWatch(
         ? undefined
         : findGrowth({
             rounds: Math.ceil(CALLS_IN_A_SPELL / Math.max(tape.calls, 1)),
-            callsPerRound: tape.calls,
-            liveBytes: tape.liveBytes.peak,
+            patience,
+            liveBytes: tape.liveBytes.peak + tape.widestAlignment,
             repeat: async (repeats) => (await runner.play('throughput', { budgetMs, repeats })).complete,
             holdings: () => runner.heap.holdings(),
           }),
@@ -56,8 +57,9 @@ export async function findGrowthIn(
   plugin: Plugin,
   tapeFile: TapeFile,
   session: Session,
+  patience?: Patience,
 ): Promise<Growth | undefined> {
-  const growth = await repeatAndWatch(plugin, tapeFile, session);
+  const growth = await repeatAndWatch(plugin, tapeFile, session, patience);
   const hasControl = growth && tapeFile.tape.streams.length > 1;
-  return hasControl && (await repeatAndWatch(FLOOR, tapeFile, session)) ? undefined : growth;
+  return hasControl && (await repeatAndWatch(FLOOR, tapeFile, session, patience)) ? undefined : growth;
 }

@@ -4,15 +4,17 @@ import { isFailure, type Result } from '../../schema/report.ts';
 
 /** They show that the heap is damaged, after which anything may follow. */
 const DAMAGE = ['overlap', 'damaged', 'invalid-heap'];
-const SILENT_HARM = [...DAMAGE, 'not-copied', 'not-zero'];
+const SILENT_HARM = [...DAMAGE, 'not-copied', 'not-zero', 'stray-unmap', 'too-small'];
 /** An abort is the allocator's own check, which may as well be about something else. */
 const AFTERMATH = /^(SIG(?!ABRT)|hang$|exit$|garbled$|memory$|null$|usable-size$|not-copied$|misaligned$)/;
 
-const failureOf = ({ failure, status }: Result): Failure => failure ?? { rule: status };
+type Failed = Pick<Result, 'status' | 'failure'>;
+
+const failureOf = ({ failure, status }: Failed): Failure => failure ?? { rule: status };
 const usesOf = (result: Result): readonly string[] => failureOf(result).uses ?? [];
 
 /** The rule that was broken, and where. A crash's place counts for more than its signal or its callers. */
-export function symptomOf(result: Result): string {
+export function symptomOf(result: Failed): string {
   const { rule, site, call } = failureOf(result);
   if (site) return `in ${site.split(', called from ')[0]}`;
   if (rule === 'misaligned') return call === 'aligned' ? 'alignment ignored' : rule;
@@ -20,7 +22,7 @@ export function symptomOf(result: Result): string {
 }
 
 /** Silent damage is graver than a crash, and either is graver in ordinary use than in a corner of C. */
-export function gravityOf(result: Result): number {
+export function gravityOf(result: Failed): number {
   const { rule, clause } = failureOf(result);
   const harm = SILENT_HARM.includes(rule)
     ? 3

@@ -256,8 +256,9 @@ export class Measurement {
   }
 
   private async judgeGrowth(file: TapeFile): Promise<void> {
-    if (this.growth === undefined && !this.slowMessage)
-      this.growth = (await findGrowthIn(this.allocator.plugin, file, this.session)) ?? null;
+    if (this.growth !== undefined || this.slowMessage) return;
+    const growth = await findGrowthIn(this.allocator.plugin, file, this.session);
+    this.growth = growth?.isProven ? growth : null;
   }
 
   private notes(): Note[] | undefined {

@@ -1,4 +1,4 @@
-/* Threads run freely, except that one waits for another to pass a point before it uses that one's blocks. */
+/* A thread waits for another to pass a point before it uses that one's blocks. */
 static pthread_t threads[THREADS];
 static int points_passed[THREADS];
 

@@ -1,9 +1,13 @@
 /* The check pass: gives every block a pattern of its own, and verifies contents, overlap, alignment and
  * zeroing. */
 #include "channel.h"
+#include "events.h"
+#include "holds.h"
 #include "passes.h"
 #include "pattern.h"
 #include "shadow.h"
+#include "timer.h"
+#include "ways.h"
 
 /* An allocator may round a request up a long way, and touching all of that would cost more than it shows. */
 #define MAX_SLACK_FILLED (64 * 1024)
@@ -12,8 +16,10 @@ typedef struct {
     size_t size;   /* as requested; 0 when the slot is not live */
     size_t extent; /* what is claimed and filled */
     uint64_t seed;
+    size_t alignment; /* as requested, or 0 */
 } block_t;
 
+static __thread way_t next_way;
 static block_t *blocks;
 static play_request_t rules;
 
@@ -97,52 +103,129 @@ static inline size_t give_up(player_t *player, const call_t *call, uint8_t *addr
     return kept;
 }
 
-static inline void check_call(player_t *player, const call_t *call) {
-    block_t *block = &blocks[call->slot];
-    uint8_t *address = tape.slots[call->slot];
-    size_t kept = block->size ? give_up(player, call, address, block) : 0;
-
-    player->status->stage = STAGE_CALLING;
-    address = tape.slots[call->slot] = make_call(call, address);
-    if (call->size == 0) return;
-
-    if (!address) report_null(player, call);
+static inline void check_alignment(player_t *player, const call_t *call, const void *address) {
     size_t alignment = alignment_owed(call);
     if ((uintptr_t)address & (alignment - 1))
         report_finding(player, (finding_t){.problem = PROBLEM_MISALIGNED,
                                            .address = address,
                                            .size = call->size,
                                            .expected = alignment});
-    size_t extent = extent_of(player, address, call->size);
+}
+
+static inline void *make_watched_call(player_t *player, const call_t *call, way_t way, void *address,
+                                      block_t old) {
+    player->status->stage = STAGE_CALLING;
+    begin_call(player);
+    if (call->kind == OP_FREE && may_refuse && !address)
+        address = NULL;
+    else if (way == WAY_PLAIN)
+        address = make_call(call, address);
+    else if (call->kind == OP_FREE)
+        address = make_call_by(way, address, old.size, old.alignment);
+    else
+        address = make_call_by(way, NULL, call->size, call->kind == OP_ALIGNED ? call->alignment : 0);
+    end_call();
+    return address;
+}
+
+/* A realloc that fails leaves the block as it was. */
+static void keep_block(player_t *player, const call_t *call, uint8_t *address, block_t old, size_t kept) {
+    verify(player, address, kept, seeded_pattern(old.seed), PROBLEM_DAMAGED);
+    if (!shadow_claim(address, old.extent)) report_overlap(player, address, old.extent);
+    fill(player, address, old.extent, seeded_pattern(old.seed));
+    tape.slots[call->slot] = address;
+    blocks[call->slot] = old;
+}
+
+static inline void check_call(player_t *player, const call_t *call) {
+    block_t *block = &blocks[call->slot], old = *block;
+    uint8_t *old_address = tape.slots[call->slot];
+    size_t kept = block->size ? give_up(player, call, old_address, block) : 0;
+    layout_t old_layout = tape.layouts ? tape.layouts[call->slot] : (layout_t){0};
+    way_t way = next_way;
+    next_way = WAY_PLAIN;
+
+    uint8_t *address = tape.slots[call->slot] = make_watched_call(player, call, way, old_address, old);
+    block->alignment = call->kind == OP_ALIGNED ? call->alignment : 0;
+    if (call->size == 0) return;
+
+    if (!address && !may_refuse) report_null(player, call);
+    if (!address) {
+        if (tape.layouts) tape.layouts[call->slot] = old_layout;
+        if (kept) keep_block(player, call, old_address, old, kept);
+        return;
+    }
+    check_alignment(player, call, address);
+    /* Nothing promises a usable size for what new gives. */
+    size_t extent = way >= WAY_NEW ? call->size : extent_of(player, address, call->size);
     if (!shadow_claim(address, extent)) report_overlap(player, address, extent);
     if (call->kind == OP_CALLOC) verify(player, address, call->size, repeated_byte(0), PROBLEM_NOT_ZERO);
     if (kept) verify(player, address, kept, seeded_pattern(block->seed), PROBLEM_NOT_COPIED);
 
     /* The op's own place in the tape: unique, and the same in every run. */
     uint64_t seed = (const op_t *)player->status->op - tape.players[0].ops;
-    *block = (block_t){call->size, extent, seed};
+    *block = (block_t){call->size, extent, seed, block->alignment};
     fill(player, address, extent, seeded_pattern(seed));
     player->status->stage = STAGE_CALLING;
 }
 
-static void check_mark(player_t *player, op_kind_t kind) {
-    if (kind != OP_VALIDATE || !heap.table.validate_heap) return;
+/* A request too large to fill. It may be refused, but what is granted must have both of its ends. */
+static void attempt(player_t *player, const op_t *op) {
+    call_t call = {.kind = OP_MALLOC,
+                   .size = ((size_t)1 << op_target(op) % 64) + (size_t)(int32_t)op->argument};
+    if (op_target(op) == 64) call.size--;
+    uint8_t *address = heap.table.malloc(call.size);
+    if (!address) return;
+    check_alignment(player, &call, address);
+    extent_of(player, address, call.size);
+    if (call.size > ~(uintptr_t)address || call.size >> ADDRESS_BITS)
+        report_finding(player, (finding_t){.problem = PROBLEM_TOO_SMALL, .address = address});
+    player->status->stage = STAGE_WRITING;
+    *(volatile uint8_t *)address = ((volatile uint8_t *)address)[call.size - 1] = 1;
+    player->status->stage = STAGE_CALLING;
+    heap.table.free(address);
+}
+
+static void validate(player_t *player) {
+    if (!heap.table.validate_heap) return;
     player->status->stage = STAGE_VALIDATING;
     if (!heap.table.validate_heap()) report_finding(player, (finding_t){.problem = PROBLEM_INVALID_HEAP});
     player->status->stage = STAGE_CALLING;
 }
 
+static void check_mark(player_t *player, op_kind_t kind) {
+    const op_t *op = player->status->op;
+    if (kind == OP_VALIDATE)
+        validate(player);
+    else if (kind == OP_ATTEMPT)
+        attempt(player, op);
+    else if (kind == OP_WAY)
+        next_way = op->argument;
+    else if (kind >= OP_PAUSE)
+        do_event_op(player, op);
+    else if (kind >= OP_TURN)
+        do_turn_op(player, op);
+}
+
 static bool play_checked(player_t *player) {
-    return play_stream(player, check_call, check_mark);
+    if (play_stream(player, check_call, check_mark)) return true;
+    abandon_turns(player);
+    return false;
 }
 
 void check_pass(const play_request_t *request) {
     rules = *request;
     blocks = own_memory(tape.slot_count * sizeof *blocks, true);
     shadow_open(tape.threads > 1);
-    played_t played = play_repeatedly(play_checked, 1);
-    if (played.complete) {
-        check_mark(&tape.players[0], OP_VALIDATE);
+    events_open();
+    played_t played = {.complete = true};
+    while (played.complete && played.whole_plays < request->repeats) {
+        uint64_t start = clock_ns();
+        played.complete = tape_play(play_checked);
+        played.elapsed_ns += clock_ns() - start;
+        if (!played.complete) break;
+        played.whole_plays++;
+        validate(&tape.players[0]);
         /* Blocks that are still live get verified as they are freed. */
         played.complete = tape_clean_up(play_checked);
     }

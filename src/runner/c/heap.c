@@ -41,7 +41,7 @@ static void *function_slot(int index) {
                                    : others[index - TABLE_FUNCTIONS];
 }
 
-static bool same_file(const char *first, const char *second) {
+bool same_file(const char *first, const char *second) {
     struct stat a, b;
     return stat(first, &a) == 0 && stat(second, &b) == 0 && a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }

@@ -21,6 +21,7 @@ extern heap_t heap;
 
 /* Takes `floor`, or `libc|preloaded|dlopen LIBRARY TABLE_SYMBOL SYMBOL...`, with `-` for what is absent. */
 void heap_load(int argc, char **argv);
+bool same_file(const char *first, const char *second);
 /* Tells the driver what was loaded. */
 void heap_describe(void);
 void *heap_aligned(size_t alignment, size_t size);

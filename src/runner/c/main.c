@@ -15,6 +15,7 @@
 #include "passes.h"
 #include "probe.h"
 #include "timer.h"
+#include "traps.h"
 
 static void serve_play(void) {
     static void (*const passes[])(const play_request_t *) = {
@@ -89,6 +90,7 @@ int main(int argc, char **argv) {
     channel_open();
     status_open();
     heap_load(argc - 1, argv + 1);
+    traps_open();
     hooks_load();
     heap_describe();
     while (!probe_is_exiting) serve_request();

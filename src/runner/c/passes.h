@@ -42,6 +42,9 @@ typedef enum {
     PROBLEM_NOT_COPIED,
     PROBLEM_USABLE_SIZE,
     PROBLEM_INVALID_HEAP,
+    PROBLEM_STRAY_UNMAP,
+    PROBLEM_FORK,
+    PROBLEM_TOO_SMALL,
 } problem_t;
 
 typedef struct {

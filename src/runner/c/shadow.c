@@ -4,7 +4,6 @@
 
 #include "channel.h"
 
-#define ADDRESS_BITS 48
 #define LEAF_BITS 21 /* words in a leaf, which covers 1 GiB */
 #define LEAF_BYTES (sizeof(uint64_t) << LEAF_BITS)
 #define LEAVES ((size_t)1 << (ADDRESS_BITS - 9 - LEAF_BITS))

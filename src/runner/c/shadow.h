@@ -7,6 +7,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#define ADDRESS_BITS 48
+
 void shadow_open(bool shared_by_threads);
 /* False if part of the range was already claimed. */
 bool shadow_claim(const void *block, size_t size);

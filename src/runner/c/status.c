@@ -35,14 +35,14 @@ static _Unwind_Reason_Code note_frame(struct _Unwind_Context *context, void *unw
                                                                                : _URC_END_OF_STACK;
 }
 
-static void on_crash(int signal, siginfo_t *info, void *context) {
+void report_crash(int signal, siginfo_t *info, void *context) {
     (void)context;
     uint32_t none = 0;
     /* The first thread to crash tells the story. */
-    if (!__atomic_compare_exchange_n(&status->signal, &none, signal, false, __ATOMIC_SEQ_CST,
-                                     __ATOMIC_SEQ_CST))
+    if (status && !__atomic_compare_exchange_n(&status->signal, &none, signal, false, __ATOMIC_SEQ_CST,
+                                               __ATOMIC_SEQ_CST))
         sleep(1);
-    else {
+    else if (status) {
         note_dying_thread();
         if (info->si_code > 0 && info->si_code != SI_KERNEL)
             status->fault_address = (uint64_t)info->si_addr ^ (uint64_t)1 << 63;
@@ -65,7 +65,7 @@ static void watch_for_crashes(void) {
         struct sigaction action;
         /* A handler that the allocator has installed is part of how it works. */
         if (sigaction(signals[i], NULL, &action) != 0 || action.sa_handler != SIG_DFL) continue;
-        action = (struct sigaction){.sa_sigaction = on_crash, .sa_flags = SA_SIGINFO | SA_ONSTACK};
+        action = (struct sigaction){.sa_sigaction = report_crash, .sa_flags = SA_SIGINFO | SA_ONSTACK};
         sigaction(signals[i], &action, NULL);
     }
     atexit(note_dying_thread);

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include <signal.h>
 #include <stdint.h>
 
 #define MAX_FRAMES 16
@@ -40,6 +41,8 @@ extern status_t *status;
 extern __thread uint32_t current_thread;
 
 void status_open(void);
+/* A signal handler that notes where the process is, and lets the signal end it. */
+void report_crash(int signal, siginfo_t *info, void *context);
 /* Gives this thread a stack on which to report a crash, even one that overflows its own. */
 void use_crash_stack(void *stack, uint64_t bytes);
 #define CRASH_STACK_BYTES (64 * 1024)

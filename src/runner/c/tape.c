@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "channel.h"
+#include "varied_size.h"
 
 #define SPINS_BEFORE_SLEEP 300
 #define NOBODY_WAITS UINT32_MAX
@@ -144,6 +145,20 @@ static void walk(void *node, uint32_t steps) {
     __asm__ volatile("" : : "r"(node));
 }
 
+/* Gives each size of the tape another, from a half to the whole of its own. Equal sizes stay equal. */
+static void vary_sizes(void) {
+    static op_t *originals;
+    static uint64_t round;
+    op_t *ops = (op_t *)tape.players[0].ops;
+    size_t count = (size_t)(tape.players[tape.threads].ops - ops);
+    if (!originals && !tape_allow_writing()) return;
+    if (!originals) originals = memcpy(own_memory(count * sizeof *ops, true), ops, count * sizeof *ops);
+    round++;
+    for (size_t i = 0; i < count; i++)
+        if (op_kind(&ops[i]) >= OP_MALLOC && op_kind(&ops[i]) <= OP_ALIGNED)
+            ops[i].argument = (uint32_t)varied_size(originals[i].argument, round);
+}
+
 void do_control_op(player_t *player, const op_t *op) {
     uint32_t target = op_target(op);
     switch (op_kind(op)) {
@@ -159,6 +174,7 @@ void do_control_op(player_t *player, const op_t *op) {
         break;
     case OP_LINK: memcpy(tape.slots[target], &tape.slots[op->argument], sizeof(void *)); break;
     case OP_WALK: walk(tape.slots[target], op->argument); break;
+    case OP_VARY: vary_sizes(); break;
     default: break;
     }
 }

@@ -27,7 +27,18 @@ typedef enum {
     OP_CHECKPOINT,
     OP_LINK, /* links would spoil the check pass's patterns, so only the throughput pass does these two */
     OP_WALK,
-    OP_KINDS
+    OP_VARY,
+    /* Only the check pass is ever given these. */
+    OP_TURN,
+    OP_SEAT,
+    OP_HOLD,
+    OP_LEAVE,
+    OP_PAUSE,
+    OP_FORK,
+    OP_REFUSE,
+    OP_OVERFILL,
+    OP_WAY,
+    OP_ATTEMPT
 } op_kind_t;
 
 typedef struct {

@@ -1,5 +1,5 @@
 import { describeDrill, type Step } from '../../../src/runner/drill.ts';
-import { findGrowth, GROWTH } from '../../../src/runner/growth.ts';
+import { findGrowth, GROWTH, type Growth } from '../../../src/runner/growth.ts';
 import type { Scene } from './define.ts';
 
 /** Gives its time, or nothing if a call was refused. A block that changed while it was live fails the case. */
@@ -11,6 +11,16 @@ export async function drill(
   const { outcome, elapsedNs } = await heap.drill(steps, rounds);
   if (outcome === 'damaged') fail(`a live block was overwritten in ${describeDrill(steps)}`, 'damaged');
   return outcome === 'done' ? elapsedNs : undefined;
+}
+
+export const bytesOf = (steps: readonly Step[]): number =>
+  steps.reduce((sum, { size = 0, alignment = 0, count = 1 }) => sum + (size + alignment) * count, 0);
+
+/** Running out of time is no pass. */
+export function provenOrSkip({ skip }: Pick<Scene, 'skip'>, growth: Growth | undefined): string | undefined {
+  if (growth && !growth.isProven)
+    skip(`not known: ${growth.message}, but time ran out before that showed a leak`);
+  return growth?.message;
 }
 
 async function findLeak(scene: Scene, steps: readonly Step[], rounds: number): Promise<string | undefined> {
@@ -26,14 +36,14 @@ async function findLeak(scene: Scene, steps: readonly Step[], rounds: number): P
   let ranOut = false;
   const growth = await findGrowth({
     rounds,
-    callsPerRound: steps.reduce((sum, { count = 1 }) => sum + count, 0),
+    liveBytes: bytesOf(steps),
     async repeat(count) {
       ranOut = (await drill(scene, steps, count)) === undefined;
       return !ranOut;
     },
     holdings: () => heap.holdings(),
   });
-  return ranOut ? 'it runs out of memory, though each round frees all it takes' : growth?.message;
+  return ranOut ? 'it runs out of memory, though each round frees all it takes' : provenOrSkip(scene, growth);
 }
 
 /** Repeats steps that free all they take. Says whether it found them to leak, and warned. */

@@ -13,4 +13,10 @@ static void host_map(void) {
         perror("heapbench could not map the heap");
         abort();
     }
+    /* A program's buffer need not be zeros. An allocator keeps its own state at one end or the other. */
+    size_t dirty_bytes = !getenv("HEAPBENCH_DIRTY_ARENA") ? 0
+                         : HOST_HEAP_BYTES < 262144       ? HOST_HEAP_BYTES
+                                                          : 262144;
+    for (size_t i = 0; i < dirty_bytes; i++)
+        host_memory[i] = host_memory[HOST_HEAP_BYTES - 1 - i] = (char)0xa5;
 }
