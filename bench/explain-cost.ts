@@ -14,8 +14,8 @@ import { shellCommand } from '../src/support/text.ts';
 import { formatBytes, formatDuration, formatRatio } from '../src/support/units.ts';
 import { timed } from './command.ts';
 import { isInstalled, PROGRAMS, type RealProgram } from './programs.ts';
-import { UNRECORDED_PROGRAMS } from './unrecorded-programs.ts';
 import { type Bench, percent, type Reading } from './target.ts';
+import { UNRECORDED_PROGRAMS } from './unrecorded-programs.ts';
 
 const ROUNDS = 5;
 /** As for the recorder, the target is for programs of two seconds or more. The servers have loads of about that length. */
@@ -131,7 +131,10 @@ interface Planned {
 
 const sized = ({ name, setUp }: RealProgram): Planned => ({
   name,
-  make: async (folder) => ({ name, command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs) }),
+  make: async (folder) => ({
+    name,
+    command: setUp(folder, PROGRAM_MS / (await timed(setUp(folder))).elapsedMs),
+  }),
 });
 
 /** Each slowdown is the median of the ratios between two runs in a row, which take turns to go first. */

@@ -93,7 +93,7 @@ async function fuzz(flags: FuzzFlags): Promise<void> {
   }).finally(progress.stop);
 
   const runFlags = [...configWords(flags), ...(flags.sanitize ? ['--sanitize'] : [])];
-  const gravest = result.found.slice(0, MOST_SHRUNK);
+  const gravest = result.found.slice(0, flags.first ? 1 : MOST_SHRUNK);
   const causes =
     gravest.length > 0 ? await shrinkAndSave(allocator, gravest, settings, { folder, flags: runFlags }) : [];
   for (const { text } of causes) console.log(`${text}\n`);

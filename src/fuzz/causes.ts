@@ -2,25 +2,22 @@
 import { symptomOf } from '../driver/results/causes.ts';
 import { gravestFirst, unpromisedIn } from '../driver/search/findings.ts';
 import type { FailingScript } from '../driver/search/play.ts';
-import { isAllocation, isCall, isThreaded } from '../driver/search/script.ts';
+import { isAllocation, isByNew, isCall } from '../driver/search/script.ts';
 import { GROWTH } from '../runner/growth.ts';
-
-/** What a shrunk script uses: its kinds of step, whether it has threads, and how large its blocks are, within four times. */
-function needsOf({ script, failure }: FailingScript): string {
-  const kinds = script.map((step) => (isCall(step) ? (step.via ?? step.kind) : step.kind));
-  const uses = [...new Set(kinds)].filter((kind) => !['malloc', 'free', 'sparse'].includes(kind)).sort();
-  const largest = script.filter(isAllocation).reduce((most, { size }) => Math.max(most, size), 1);
-  return [failure.rule === GROWTH, isThreaded(script), Math.floor(Math.log2(largest) / 2), ...uses].join();
-}
 
 /** Two findings that share any of these have one cause. */
 function marksOf(found: FailingScript, places: readonly string[]): string[] {
-  const { failure } = found;
-  const isTelling =
-    failure.site !== undefined || failure.rule === 'misaligned' || failure.rule === 'stray-unmap';
+  const { script, failure } = found;
+  const kinds = script.map((step) => (isCall(step) && isByNew(step) ? 'new' : step.kind));
+  const uses = [...new Set(kinds)]
+    .filter((kind) => !['malloc', 'free', 'sparse', 'unmeasured'].includes(kind))
+    .sort();
+  const largest = script.filter(isAllocation).reduce((most, { size }) => Math.max(most, size), 1);
+  const symptom = symptomOf({ status: failure.status, failure });
   return [
-    needsOf(found),
-    ...(isTelling ? [symptomOf({ status: failure.status, failure })] : []),
+    // The same kinds of step, on blocks within about four times the size.
+    `${failure.rule === GROWTH} ${uses} ${Math.floor(Math.log2(largest) / 2)}`,
+    failure.site ? symptom : `${symptom} ${uses}`,
     ...(places.length === 1 ? [`held in ${places[0]?.split(/[ +]/)[0]}`] : []),
   ].map((mark) => `${unpromisedIn(found)} ${mark}`);
 }

@@ -101,6 +101,13 @@ const simplifySizes: Edit = async (editor) => {
   }
 };
 
+const narrowAlignments: Edit = async (editor) => {
+  const alignments = new Set(editor.script.filter(isCall).map(({ alignment }) => alignment));
+  for (const alignment of [...alignments].slice(0, FEW_CALLS))
+    for (let narrower = 2 * PLAIN_SIZE; narrower < alignment; narrower *= 2)
+      if (await change(editor, (call) => call.alignment === alignment, { alignment: narrower })) break;
+};
+
 /** Where the heap's layout matters, a call often can't go unless the one that balances it goes too. */
 const deletePairs: Edit = async (editor) => {
   for (let first = 0; first < editor.script.length && editor.script.length <= FEW_CALLS / 2; first++) {
@@ -123,5 +130,6 @@ export const EDITS: readonly Edit[] = [
   deleteBy(byBlock),
   deleteBy(byStep),
   simplifySizes,
+  narrowAlignments,
   deletePairs,
 ];

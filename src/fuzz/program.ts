@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { LoadedAllocator } from '../driver/allocator.ts';
 import { needsOfScript } from '../driver/cases/needs.ts';
 import { encode, takesTurns } from '../driver/search/encode.ts';
-import { type FailingScript, pluginFor } from '../driver/search/play.ts';
+import { allowedGrowth, type FailingScript, pluginFor } from '../driver/search/play.ts';
 import { has, hasRefusal, isCall, type Script } from '../driver/search/script.ts';
 import { GROWTH } from '../runner/growth.ts';
 import { FUNCTIONS, type FunctionName } from '../schema/functions.ts';
@@ -23,6 +23,7 @@ const RACE = { rounds: 1000, calls: 1_000_000 };
 const HANG_SECONDS = 3;
 /** In the order that the runner prefers them. */
 const ALIGNED_FUNCTIONS = ['memalign', 'posix_memalign', 'aligned_alloc'] as const;
+const KEPT_ROUNDS = 4096;
 const SPARSE_BYTES = 2048;
 
 /** A thread costs about as much as a hundred calls. */
@@ -39,7 +40,13 @@ const when = (condition: unknown, ...lines: string[]): string[] => (condition ? 
 function functionsFor(script: Script, { traits: { functions } }: LoadedAllocator): FunctionName[] {
   const needs = needsOfScript(script);
   const usualAligned = needs.includes('aligned') && ALIGNED_FUNCTIONS.find((name) => functions.has(name));
-  const always = ['malloc', 'free', 'usable_size', 'validate_heap', usualAligned];
+  const always = [
+    'malloc',
+    'free',
+    'validate_heap',
+    usualAligned,
+    !has(script, 'unmeasured') && 'usable_size',
+  ];
   return FUNCTIONS.filter((name) => functions.has(name) && (always.includes(name) || needs.includes(name)));
 }
 
@@ -66,7 +73,7 @@ export async function programOf(
     ...mainCalls,
     '',
     ...when(functions.includes('validate_heap'), 'REQUIRE(VALIDATE_HEAP(), "validate_heap returned false");'),
-    ...cleanup,
+    ...when(!has(script, 'kept'), ...cleanup),
   ];
   const rounds = Math.min(RACE.rounds, Math.ceil(RACE.calls / tape.calls));
   const play = isLeak
@@ -123,7 +130,12 @@ export async function programOf(
     ),
     part('fuzz/c/checks.h'),
     ...when(has(script, 'fork'), part('fuzz/c/fork.h')),
-    ...when(isLeak, `#define MOST_ROUNDS ${leakRounds(tape)}`, part('fuzz/c/growth.h')),
+    ...when(
+      isLeak,
+      `#define MOST_ROUNDS ${has(script, 'kept') ? KEPT_ROUNDS : leakRounds(tape)}`,
+      `#define ALLOWED_BYTES ${allowedGrowth(script)}L /* for each round */`,
+      part('fuzz/c/growth.h'),
+    ),
     ...when(threads > 1, part('fuzz/c/threads.h')),
     ...others.map((body, i) =>
       definition(`static void *thread_${i + 1}(void *unused)`, [

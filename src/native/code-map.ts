@@ -12,6 +12,8 @@ export interface CodeBlock {
   readonly address: number;
   /** Where it calls, or touches memory that another thread could. */
   readonly sites: number[];
+  /** Those of them that are a compare-and-swap. */
+  swaps?: number[];
   /** It has an atomic instruction. */
   isAtomic?: boolean;
   /** What it compares with. */
@@ -46,7 +48,7 @@ function mapOf(instructions: readonly Instruction[]): CodeMap {
   const functions: CodeFunction[] = [];
   let endsBlock = true;
   for (const instruction of instructions) {
-    const { address, label, flow, isSite, isAtomic, constant } = instruction;
+    const { address, label, flow, isSite, isAtomic, isSwap, constant } = instruction;
     const isEntry = label !== undefined || called.has(address);
     if (isEntry) functions.push({ name: label, address, blocks: [], callees: [] });
     const owner = functions.at(-1);
@@ -56,6 +58,7 @@ function mapOf(instructions: readonly Instruction[]): CodeMap {
     const block = owner?.blocks.at(-1);
     if (!owner || !block) continue;
     if (isSite) block.sites.push(address);
+    if (isSwap) block.swaps = [...(block.swaps ?? []), address];
     if (isAtomic) block.isAtomic = true;
     if (constant !== undefined) block.constants.push(constant);
     const target = targetOf(instruction);
@@ -111,7 +114,7 @@ export async function readCodeMap(path: string, entries?: readonly string[]): Pr
   if (process.arch !== 'x64' && process.arch !== 'arm64') throw new NoCodeMap('that needs x86-64 or arm64');
   if (statSync(path).size > MAX_LIBRARY_BYTES)
     throw new NoCodeMap(`it is over ${formatBytes(MAX_LIBRARY_BYTES)}`);
-  const folder = await cached('code-map-1', [readFileSync(path), ...(entries ?? [])], async (draft) => {
+  const folder = await cached('code-map-2', [readFileSync(path), ...(entries ?? [])], async (draft) => {
     const code = await (entries ? partBehind(path, entries) : disassemble(path));
     writeFileSync(join(draft, 'map.json'), JSON.stringify(code));
   });

@@ -12,6 +12,8 @@ export interface Instruction {
   /** It calls, or touches memory other than the stack and the thread's own variables. */
   readonly isSite: boolean;
   readonly isAtomic: boolean;
+  /** It is a compare-and-swap. */
+  readonly isSwap: boolean;
   readonly constant?: number;
 }
 
@@ -21,6 +23,7 @@ const SYNTAX = {
     branch: /^(j|ret|repz ret|ud2|hlt)/,
     padding: /^(nop|int3|xchg\s+%ax,%ax|data16|cs nop)/,
     access: /^(?!lea)(?!.*%fs:).*\((?!%rsp)[^)]*%/,
+    swap: /cmpxchg/,
     atomic: /^(lock|mfence|xchg.*\()/,
     constant: /^cmp\w*\s+\$0x([0-9a-f]+)()/,
   },
@@ -29,6 +32,7 @@ const SYNTAX = {
     branch: /^(b|br|ret|brk|b\.\w+|[ct]bn?z)(\s|$)/,
     padding: /^(nop|udf|\.)/,
     access: /\[x\d+/,
+    swap: /^(cas|st\w*x[rp]|bl\s.*<__aarch64_cas)/,
     atomic: /^(ld\w*x[rp]|st\w*x[rp]|ldar|stlr|cas|swp|ld(add|set|clr)|dmb|bl\s.*<__aarch64_)/,
     constant: /^cmp\s+\w+, #0x([0-9a-f]+)(, lsl #12)?/,
   },
@@ -66,6 +70,7 @@ export function readListing(listing: string): Instruction[] {
         importName: name.endsWith('@plt') ? plainSymbol(name) : undefined,
         isSite: flow === 'call' || (flow !== 'padding' && syntax.access.test(text)),
         isAtomic: syntax.atomic.test(text),
+        isSwap: syntax.swap.test(text),
         constant: constant > 1 && constant <= LARGEST_CONSTANT ? constant : undefined,
       });
     label = undefined;

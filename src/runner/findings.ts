@@ -39,7 +39,10 @@ export class Finding extends AllocatorFailure {
     const byte = `byte ${offset} is ${hex(found)}, not ${hex(expected)}`;
     const other = `the live ${expected} B block at ${terms.address(found)}${offset > expected ? ` (${terms.name('usable_size')} ${offset})` : ''}`;
     const hasRoom = liveBytesKnown && found + size <= LEAST_HEAP_BYTES && expected > 0n;
-    const tooSoon = hasRoom || (thread === 0 && position === 0 && size <= LEAST_BLOCK_BYTES);
+    const kind = callAt(tape.streams[thread] ?? tape.cleanup, position)?.kind;
+    // It may grant no such alignment, whatever room it has.
+    const isFirstAndPlain = thread === 0 && position === 0 && kind !== 'aligned';
+    const tooSoon = hasRoom || (isFirstAndPlain && size <= LEAST_BLOCK_BYTES);
     const proof = hasRoom ? `, though malloc(${expected}) then succeeded` : '';
     const live = liveBytesKnown ? ` with ${formatBytes(Number(found))} live` : '';
     const messages: Record<Problem, string> = {
@@ -58,7 +61,7 @@ export class Finding extends AllocatorFailure {
     super(problem === 'null' && !tooSoon ? 'warn' : 'fail', messages[problem], problem);
     if (problem === 'misaligned') {
       this.failure.alignment = alignmentOf(address);
-      this.failure.call = callAt(tape.streams[thread] ?? tape.cleanup, position)?.kind;
+      this.failure.call = kind;
     }
     this.thread = thread;
     this.position = position;

@@ -1,5 +1,5 @@
 /** Tells a leak from a cache: both grow at first, but only a leak keeps pace with the work. */
-import { formatBytes, formatCount, KiB, MiB } from '../support/units.ts';
+import { formatBytes, formatCount, GiB, KiB, MiB } from '../support/units.ts';
 import type { Holdings } from './proc.ts';
 
 /** The rule that a leak breaks. */
@@ -14,6 +14,8 @@ interface Resource {
   limit(liveBytes: number): number;
   /** More than a quarantine can hold back. */
   quarantined(liveBytes: number): number;
+  /** A thorough proof stops here, short of what the process may have. */
+  readonly plenty: number;
   format(amount: number): string;
 }
 
@@ -29,6 +31,7 @@ const RESOURCES: readonly Resource[] = [
     noise: 12 * KiB,
     limit: (liveBytes) => 16 * MiB + TIMES_LIVE * liveBytes,
     quarantined: () => 0,
+    plenty: 384 * MiB,
     format: formatBytes,
   },
   {
@@ -37,6 +40,7 @@ const RESOURCES: readonly Resource[] = [
     noise: 3,
     limit: () => 4000,
     quarantined: () => 3 * OUTLASTS_QUARANTINE,
+    plenty: 12_000,
     format: formatCount,
   },
   {
@@ -45,6 +49,7 @@ const RESOURCES: readonly Resource[] = [
     noise: 12 * KiB,
     limit: (liveBytes) => 64 * MiB + TIMES_LIVE * liveBytes,
     quarantined: (liveBytes) => OUTLASTS_QUARANTINE * liveBytes,
+    plenty: 16 * GiB,
     format: formatBytes,
   },
 ];
@@ -52,11 +57,15 @@ const RESOURCES: readonly Resource[] = [
 /** Each spell is as long as all before it, so a steady leak grows by half of its total in the last. */
 const LEAST_LAST_SHARE = 0.35;
 const FEWEST_SPELLS = 4;
+/** A thorough proof needs the share of each of its last spells to be this near a half. */
+const THOROUGH = { spells: 3, leeway: 0.08, leastRounds: 64 };
 
 export interface Patience {
   /** It goes on for this long though nothing has grown, since a slow leak takes time to show. */
   readonly leastMs: number;
   readonly mostMs: number;
+  /** For a loop that nobody has vetted, under which a large cache may fill: follow a leak far past its limit, if there is time. */
+  readonly isThorough?: boolean;
 }
 
 const USUAL_PATIENCE: Patience = { leastMs: 0, mostMs: 8000 };
@@ -69,6 +78,8 @@ export interface Loop {
   /** The most that a round has live. */
   readonly liveBytes?: number;
   readonly patience?: Patience;
+  /** For rounds that keep their blocks: how much each may add. Only growth beyond that counts. */
+  readonly allowedBytes?: number;
   /** Each round frees all that it allocates. Gives false if it could not go on. */
   repeat(rounds: number): Promise<boolean>;
   holdings(): Holdings;
@@ -87,44 +98,61 @@ export async function findGrowth({
   rounds,
   liveBytes = 0,
   patience = USUAL_PATIENCE,
+  allowedBytes = 0,
   repeat,
   holdings,
 }: Loop): Promise<Growth | undefined> {
   if (!(await repeat(rounds))) return undefined;
   const [start, startMs] = [holdings(), performance.now()];
-  let [before, done] = [start, 0];
-  for (let spell = 1; ; spell++) {
+  const readings = [start];
+  for (let done = 0; ; ) {
     if (!(await repeat(done || rounds))) return undefined;
     done += done || rounds;
-    const [now, elapsedMs] = [holdings(), performance.now() - startMs];
-    const lately = ({ key }: Resource): number => now[key] - before[key];
-    const inAll = ({ key }: Resource): number => now[key] - start[key];
+    const { rssBytes, addressSpaceBytes, mappings } = holdings();
+    const spells = readings.length;
+    readings.push({
+      rssBytes: rssBytes - done * allowedBytes,
+      addressSpaceBytes: addressSpaceBytes - done * allowedBytes,
+      mappings: allowedBytes ? start.mappings : mappings,
+    });
+    const elapsedMs = performance.now() - startMs;
+    const inAll = ({ key }: Resource, ago = 0): number => (readings.at(-1 - ago)?.[key] ?? 0) - start[key];
+    const lastShare = (one: Resource, ago = 0): number => 1 - inAll(one, ago + 1) / inAll(one, ago);
     const growing = RESOURCES.filter(
-      (one) => lately(one) > one.noise && lately(one) >= LEAST_LAST_SHARE * inAll(one),
+      (one) => inAll(one) - inAll(one, 1) > one.noise && inAll(one) > 0 && lastShare(one) >= LEAST_LAST_SHARE,
     );
     if (growing.length === 0 && elapsedMs >= patience.leastMs) return undefined;
+    if (spells < FEWEST_SPELLS) continue;
 
+    // One late step, such as a reservation, is no steady growth.
+    const isSteady = (one: Resource): boolean =>
+      patience.isThorough
+        ? Array.from({ length: THOROUGH.spells }, (_, ago) => lastShare(one, ago)).every(
+            (share) => Math.abs(share - 0.5) < THOROUGH.leeway,
+          )
+        : lastShare(one) < 1 - LEAST_LAST_SHARE;
     /** How many times as long it must go on at this rate. */
     const toProof = (one: Resource): number =>
       Math.max(
         one.limit(liveBytes) / inAll(one),
+        patience.isThorough ? THOROUGH.leastRounds / done : 0,
         Math.min(OUTLASTS_QUARANTINE / done, one.quarantined(liveBytes) / inAll(one)),
       );
-    // One late step, such as a reservation, is no steady growth.
-    const [nearest] = growing
-      .filter((one) => spell >= FEWEST_SPELLS && lately(one) < (1 - LEAST_LAST_SHARE) * inAll(one))
-      .sort((a, b) => toProof(a) - toProof(b));
-    const isProven = nearest !== undefined && toProof(nearest) <= 1;
-    const isHopeless = elapsedMs * Math.max(2, nearest ? toProof(nearest) : 0) > patience.mostMs;
+    const [nearest] = growing.filter(isSteady).sort((a, b) => toProof(a) - toProof(b));
+    const left = nearest ? toProof(nearest) : Number.POSITIVE_INFINITY;
+    const isHopeless = elapsedMs * Math.max(2, nearest ? left : 0) > patience.mostMs;
     const isOutOfTime =
-      spell >= FEWEST_SPELLS && isHopeless && elapsedMs > Math.min(UNPROMISING_MS, patience.mostMs / 2);
+      (isHopeless || (!nearest && !patience.isThorough)) &&
+      elapsedMs > Math.min(UNPROMISING_MS, patience.mostMs / 2);
+    const isFarPast = nearest !== undefined && left <= 1 && inAll(nearest) >= nearest.plenty;
     const suspect = nearest ?? growing[0];
-    if (suspect && (isProven || isOutOfTime))
+    if (suspect && (isOutOfTime || isFarPast || (left <= 1 && !patience.isThorough)))
       return {
         resource: suspect.key,
-        isProven,
-        message: `${suspect.name} keeps growing, by ${suspect.format(inAll(suspect))} over ${formatCount(done)} rounds that free all they take`,
+        isProven: left <= 1,
+        message: allowedBytes
+          ? `${suspect.name} grows out of all proportion to the blocks, by ${suspect.format(inAll(suspect) + done * allowedBytes)} over ${formatCount(done)} rounds`
+          : `${suspect.name} keeps growing, by ${suspect.format(inAll(suspect))} over ${formatCount(done)} rounds that free all they take`,
       };
-    before = now;
   }
 }

@@ -4,7 +4,7 @@ import { createSharedFile } from './shared-file.ts';
 
 const EVENT_KINDS = ['reached', 'turn', 'held', 'resumed', 'stuck', 'passed', 'system-call'] as const;
 const MAX_EVENTS = 65_536;
-const [HEADER_WORDS, EVENT_WORDS] = [9, 3];
+const [HEADER_WORDS, EVENT_WORDS] = [10, 3];
 const ADDRESSES_AT = 4 * (HEADER_WORDS + EVENT_WORDS * MAX_EVENTS);
 
 export interface TrapEvent {
@@ -22,6 +22,8 @@ export interface Chance {
   /** In steps of the others. */
   readonly longestHold: number;
   readonly mostHeld: number;
+  /** A breakpoint is gone once it is hit. So many are set again in each 100 steps. */
+  readonly rearming: number;
 }
 
 /** Addresses are in order, and none is in both lists. */
@@ -47,7 +49,7 @@ export class TrapFile {
   private readonly descriptor = createSharedFile([]);
 
   constructor(library: string, { blocks = NONE, sites = NONE, chance, surveyedTurn = 0 }: Traps) {
-    const { seed = 0, odds = 0, longestHold = 0, mostHeld = 0 } = chance ?? {};
+    const { seed = 0, odds = 0, longestHold = 0, mostHeld = 0, rearming = 0 } = chance ?? {};
     const header = Uint32Array.of(
       blocks.length,
       sites.length,
@@ -55,6 +57,7 @@ export class TrapFile {
       odds,
       longestHold,
       mostHeld,
+      rearming,
       surveyedTurn,
     );
     ftruncateSync(this.descriptor, ADDRESSES_AT);

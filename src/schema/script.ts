@@ -30,12 +30,16 @@ export const CONDITIONS = [
   'together',
   /** Of a large block, only the ends are checked. */
   'sparse',
+  /** `usable_size` is never called, as in most programs. A bug there then hides no other. */
+  'unmeasured',
   /** The heap is asked for more than it has, so NULL is a fair answer. */
   'overfilled',
   /** The arena does not start as zeros. */
   'dirty',
   /** When it is repeated, its sizes vary from round to round. */
   'varied',
+  /** When it is repeated, what it leaves live is kept. The heap may then grow, but only in proportion. */
+  'kept',
 ] as const;
 export type Condition = (typeof CONDITIONS)[number];
 

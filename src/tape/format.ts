@@ -49,6 +49,8 @@ export const OP = {
   way: 25,
   /** Asks for 2^target bytes plus the signed argument, and frees what it gets. */
   attempt: 26,
+  /** From here on, `usable_size` is not called. */
+  unmeasure: 27,
 } as const;
 
 /** The functions by which a call can be made, in the order of `runner/c/ways.h`. */

@@ -66,7 +66,9 @@ export class Confirmation {
     const rest = race.ranked.filter((entry) => !finalists.some((one) => one.entry === entry));
     if (!pick) {
       const hasNoBound = finalists.every((one) => this.verdictOn(one).kind === 'harmful');
-      return hasNoBound ? rest : rest.filter((entry) => race.objectiveOf(entry) < -MOST_MISSED_GAIN || race.mayGain(entry));
+      return hasNoBound
+        ? rest
+        : rest.filter((entry) => race.objectiveOf(entry) < -MOST_MISSED_GAIN || race.mayGain(entry));
     }
     // The search's figures flatter, so the pick's own from the search must be beaten as well.
     const best = Math.min(this.objectiveOf(pick), race.objectiveOf(pick.entry));

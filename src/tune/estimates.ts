@@ -69,7 +69,9 @@ export class Estimates {
   mayGain(entry: Entry, share: number): boolean {
     const { goal } = this.criteria;
     const costs = this.costsOf(entry);
-    return axesOf(goal).some((axis) => costs[axis] < 1 - share) && this.objectiveOff(entry, -BEYOND_NOISE) < -share;
+    return (
+      axesOf(goal).some((axis) => costs[axis] < 1 - share) && this.objectiveOff(entry, -BEYOND_NOISE) < -share
+    );
   }
 
   /** Its objective if its runs have been lucky, as a leader's usually have. */

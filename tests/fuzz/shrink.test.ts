@@ -25,7 +25,13 @@ const classes = async (bug) => ({ ...(await resolvePlugin(CLASSES)), environment
 const failing = async (plugin, build, settings = {}) =>
   (await playScript(plugin, recordScript(build), new Session(settings))).found;
 const isFailing = (found) => statusOf(found) !== 'warn';
-const subjectOf = ({ traits }) => ({ traits, isNative: true, hasOperators: true, constants: [16, 1024] });
+const subjectOf = ({ traits }) => ({
+  traits,
+  isNative: true,
+  hasOperators: true,
+  widestAlignment: 4096,
+  constants: [16, 1024],
+});
 const draw = (allocator, seed = 1) =>
   Array.from({ length: 64 }, (_, i) =>
     generateScript(new Random(seed, `${i}`), subjectOf(allocator), {
@@ -80,7 +86,10 @@ describe('scripts', () => {
     const allocator = await load(zooPlugin());
     const corpus = draw(allocator);
     for (const [index, parent] of corpus.entries()) {
-      const script = varyScript(new Random(index), subjectOf(allocator), parent, corpus, true);
+      const script = varyScript(new Random(index), subjectOf(allocator), parent, corpus, {
+        hasThreads: true,
+        mostSteps: 2000,
+      });
       expect(mend(script)).toEqual(script);
       expect(JSON.stringify(script.map((step) => stepSchema.parse(step))).length).toBe(
         JSON.stringify(script).length,
@@ -133,9 +142,9 @@ describe('searching and shrinking', () => {
     });
     const { script } = await shrink(plugin, found, options);
     expect(describeScript(script)).toEqual([
-      'thread 0: p0 = malloc(16)',
       'thread 1 starts',
-      'thread 1: free(p0)',
+      'thread 1: p0 = malloc(16)',
+      'thread 0: free(p0)',
       'thread 1 ends',
     ]);
   });

@@ -1,5 +1,5 @@
 import { AllocatorFailure } from '../../runner/failure.ts';
-import { findGrowth, type Growth, type Patience } from '../../runner/growth.ts';
+import { findGrowth, type Growth, type Loop } from '../../runner/growth.ts';
 import { FLOOR } from '../../runner/launch.ts';
 import type { Plugin } from '../../runner/plugin.ts';
 import type { Holdings } from '../../runner/proc.ts';
@@ -18,11 +18,13 @@ const BUDGETS_FOR_A_SPELL = 12;
 export const looksLeaky = ({ liveBytes }: Tape, { rssBytes = 0, mappings = 0 }: Partial<Holdings>): boolean =>
   rssBytes > SUSPECT.timesLive * liveBytes.peak + SUSPECT.spareBytes || mappings > SUSPECT.mappings;
 
+type Options = Pick<Loop, 'patience' | 'allowedBytes'>;
+
 async function repeatAndWatch(
   plugin: Plugin,
   tapeFile: TapeFile,
   session: Session,
-  patience?: Patience,
+  options: Options = {},
 ): Promise<Growth | undefined> {
   const { tape } = tapeFile;
   // The RSS of one would tell of its language, and the other is meant to grow.
@@ -39,7 +41,7 @@ async function repeatAndWatch(
         ? undefined
         : findGrowth({
             rounds: Math.ceil(CALLS_IN_A_SPELL / Math.max(tape.calls, 1)),
-            patience,
+            ...options,
             liveBytes: tape.liveBytes.peak + tape.widestAlignment,
             repeat: async (repeats) => (await runner.play('throughput', { budgetMs, repeats })).complete,
             holdings: () => runner.heap.holdings(),
@@ -57,9 +59,9 @@ export async function findGrowthIn(
   plugin: Plugin,
   tapeFile: TapeFile,
   session: Session,
-  patience?: Patience,
+  options: Options = {},
 ): Promise<Growth | undefined> {
-  const growth = await repeatAndWatch(plugin, tapeFile, session, patience);
+  const growth = await repeatAndWatch(plugin, tapeFile, session, options);
   const hasControl = growth && tapeFile.tape.streams.length > 1;
-  return hasControl && (await repeatAndWatch(FLOOR, tapeFile, session, patience)) ? undefined : growth;
+  return hasControl && (await repeatAndWatch(FLOOR, tapeFile, session, options)) ? undefined : growth;
 }

@@ -17,23 +17,29 @@ export interface Reach {
   readonly heldSites: number;
 }
 
-/** Races are mostly beside an atomic instruction, where there is no lock. */
-const ATOMIC_WEIGHT = 4;
-/** A hold that blocked the others showed little, and took long. */
-const STUCK_COST = 3;
+/** Races are mostly within a block of an atomic instruction, where there is no lock. ABA needs a hold at a compare-and-swap. */
+const RANK = { plain: 0, nearAtomic: 1, swap: 2 };
+/** A hold that blocks the others shows little, and takes about as long as this many that don't. */
+const STUCK_COST = 10;
 
 export class Coverage {
   /** From the comparisons in the code that has run. */
   readonly constants: number[] = [];
   private readonly code: CodeMap;
   private readonly unreached: Map<number, CodeBlock>;
-  private readonly sites = new Map<number, { weight: number; cost: number }>();
+  private readonly sites = new Map<number, { rank: number; holds: number; stuck: number }>();
+  private readonly nearAtomics: ReadonlySet<number>;
   private addresses: Uint32Array | undefined;
   private holds = 0;
   private heldSites = 0;
 
   constructor(code: CodeMap) {
     this.code = code;
+    const isNear = (_: CodeBlock, index: number, all: CodeBlock[]): boolean =>
+      all.slice(Math.max(0, index - 1), index + 2).some(({ isAtomic }) => isAtomic);
+    this.nearAtomics = new Set(
+      code.flatMap(({ blocks }) => blocks.filter(isNear).map(({ address }) => address)),
+    );
     this.unreached = new Map(code.flatMap(({ blocks }) => blocks.map((block) => [block.address, block])));
   }
 
@@ -53,20 +59,27 @@ export class Coverage {
       const site = kind === 'held' || kind === 'stuck' ? this.sites.get(value) : undefined;
       if (kind === 'reached') this.reach(value);
       if (!site) continue;
-      this.heldSites += Number(site.cost === 0);
-      this.holds += Number(kind === 'held');
-      site.cost += kind === 'held' ? 1 : STUCK_COST;
+      if (kind === 'stuck') {
+        site.stuck++;
+      } else {
+        this.heldSites += Number(site.holds++ === 0);
+        this.holds++;
+      }
     }
     return this.unreached.size < before;
   }
 
-  /** Chooses by instruction and not by time, so that a rare path gets as many tries as the fast one. */
-  drawSites(random: Random, share: number): Uint32Array {
-    const usualCost = 1 + this.holds / Math.max(1, this.heldSites);
+  /** A share of the sites of one rank or above. It leans to those held least, and away from those that block the others. */
+  drawSites(random: Random): Uint32Array {
+    const usualHolds = 1 + this.holds / Math.max(1, this.heldSites);
+    const leastRank = random.pick([RANK.plain, RANK.plain, RANK.nearAtomic, RANK.swap]);
+    const share = random.pick([1, 1 / 4, leastRank === RANK.plain ? 1 / 16 : 1 / 2]);
     const drawn: number[] = [];
-    for (const [address, { weight, cost }] of this.sites)
-      if (random.chance((share * weight) / (1 + (2 * cost) / (weight * usualCost)) ** 2)) drawn.push(address);
-    return Uint32Array.from(drawn).sort();
+    for (const [address, { rank, holds, stuck }] of this.sites) {
+      const wear = (leastRank === RANK.plain ? holds / usualHolds : 0) + (STUCK_COST * stuck) / (holds + 1);
+      if (rank >= leastRank && random.chance(share / (1 + wear))) drawn.push(address);
+    }
+    return Uint32Array.from(drawn.length > 0 ? drawn : this.sites.keys()).sort();
   }
 
   /** For code that has no lines: `free+0x1a`, or the address in its library. */
@@ -102,7 +115,15 @@ export class Coverage {
     this.unreached.delete(address);
     this.addresses = undefined;
     for (const site of block.sites)
-      this.sites.set(site, { weight: block.isAtomic ? ATOMIC_WEIGHT : 1, cost: 0 });
+      this.sites.set(site, {
+        rank: block.swaps?.includes(site)
+          ? RANK.swap
+          : this.nearAtomics.has(address)
+            ? RANK.nearAtomic
+            : RANK.plain,
+        holds: 0,
+        stuck: 0,
+      });
     for (const constant of block.constants)
       if (!this.constants.includes(constant)) this.constants.push(constant);
   }

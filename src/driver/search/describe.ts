@@ -16,6 +16,8 @@ export type Places = ReadonlyMap<number, string>;
 const CONDITION_LINES: Readonly<Record<Condition, string | undefined>> = {
   together: '(the threads run at once)',
   sparse: undefined,
+  kept: '(each round keeps its blocks)',
+  unmeasured: undefined,
   overfilled: '(a request may be refused)',
   dirty: '(the arena does not start as zeros)',
   varied: '(each round has other sizes, from a half to the whole of these)',

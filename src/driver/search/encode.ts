@@ -68,7 +68,7 @@ class Encoder {
     this.takeTurn(thread, turn, isCall(step) ? this.blocks.get(step.block) : undefined);
     if (this.inTurns) for (const { site, until } of holds) thread.push(OP.hold, until, site);
     if (isCall(step)) this.call(thread, step, turn);
-    else if (step.kind === 'end') this.unjoined.push({ thread: step.thread, turn });
+    else if (step.kind === 'end') this.end(thread, { thread: step.thread, turn });
     else if (step.kind === 'pause') thread.push(OP.pause, 0, step.ms);
     else if (step.kind === 'fork') thread.push(OP.fork, 0, Math.max(1, step.size));
     else if (step.kind === 'attempt') thread.push(OP.attempt, step.power, step.offset);
@@ -94,6 +94,15 @@ class Encoder {
     if (this.inTurns) main.push(OP.seat, threads.length, 0);
     threads.push(main.spawn());
     return threads.at(-1) as RawThread;
+  }
+
+  private end(thread: RawThread, taken: Taken): void {
+    // Left to itself, each thread of a wave would be gone before the next had started.
+    // Each also waits for the one before it to be through, so they end in about the script's order.
+    const previous = this.threads[this.unjoined.at(-1)?.thread ?? -1];
+    for (const other of this.inTurns ? [] : [this.threads.at(-1), previous])
+      if (other) thread.waitFor(other.mark());
+    this.unjoined.push(taken);
   }
 
   private call(thread: RawThread, call: Call, turn: number): void {
@@ -128,6 +137,7 @@ export function encode(script: Script): Encoded {
   const starts: number[] = [];
   const tape = buildTape((main) => {
     if (has(script, 'varied')) main.push(OP.vary, 0, 0);
+    if (has(script, 'unmeasured')) main.push(OP.unmeasure, 0, 0);
     if (has(script, 'overfilled')) main.push(OP.overfill, 0, 0);
     const encoder = new Encoder(main, takesTurns(script));
     script.forEach((step, index) => {
@@ -137,7 +147,7 @@ export function encode(script: Script): Encoded {
     encoder.finish();
   });
   return {
-    tape,
+    tape: has(script, 'kept') ? { ...tape, cleanup: Uint32Array.of(OP.end, 0) } : tape,
     stepAt: (thread, position) =>
       starts.findLastIndex((start, index) => start <= position && script[index]?.thread === thread),
   };

@@ -14,11 +14,17 @@ export interface Subject {
   readonly isNative: boolean;
   readonly hasOperators: boolean;
   readonly constants: readonly number[];
+  /** It is lowered when one is refused. */
+  widestAlignment: number;
 }
 
 export interface Shape {
   readonly mostSteps: number;
+  /** Without it, the bytes that are checked may end a script early too. */
+  readonly leastSteps?: number;
   readonly hasThreads?: boolean;
+  /** How often those are many, and start and end in waves. */
+  readonly waveShare?: number;
   /** Check only the ends of large blocks, so that there is time for many more. */
   readonly isSparse?: boolean;
 }
@@ -31,6 +37,9 @@ export const MOST_LIVE_BYTES = 512 * MiB;
 const MAX_ALIGNMENT = 64 * MiB;
 const MOST_LANES = 130;
 const PAUSES_MS = [15, 120, 1100, 11_000];
+
+export const widestAlignmentOf = ({ features, contract }: Traits): number =>
+  features.maxAlignment || (waives(contract, 'c-library') ? 4 * KiB : MAX_ALIGNMENT);
 
 /** One thread after another, and the blocks that they have left. */
 interface Lane {
@@ -75,18 +84,21 @@ function drawEvent(random: Random, thread: number, size: number, { traits: { con
 export function generateScript(
   random: Random,
   subject: Subject,
-  { mostSteps, hasThreads, isSparse }: Shape,
+  { mostSteps, leastSteps, hasThreads, waveShare = 0.15, isSparse }: Shape,
 ): Script {
   const { traits, constants, isNative } = subject;
-  const { contract, functions, features } = traits;
-  const length = random.logUniform(Math.ceil(mostSteps / 16), mostSteps);
+  const { contract, functions } = traits;
+  const length = random.logUniform(leastSteps ?? Math.ceil(mostSteps / 16), mostSteps);
   const heapBytes = contract?.heapBytes ?? Number.POSITIVE_INFINITY;
   const overfills =
     isNative && heapBytes <= MOST_LIVE_BYTES && !waives(contract, 'out-of-memory') && random.chance(0.25);
   const roomBytes = overfills ? 4 * heapBytes : Math.min(roomIn(heapBytes), MOST_LIVE_BYTES);
   const sizes = new Sizes(random, roomBytes / 8, constants);
   const isThin = isSparse || (overfills && heapBytes > MiB);
-  const mostCost = Math.max(random.pick(CHECKED_BYTES) * (isThin ? 2 : 1), isThin ? 0 : sizes.ceiling);
+  const mostCost = Math.max(
+    random.pick(CHECKED_BYTES) * (leastSteps ? 16 : isThin ? 2 : 1),
+    isThin ? 0 : sizes.ceiling,
+  );
   const share = (isPossible: boolean): number => (isPossible ? random.pick([0, 0, 0.1, 0.4]) : 0);
   const shares = {
     calloc: share(functions.has('calloc')),
@@ -99,19 +111,23 @@ export function generateScript(
   };
   const laneCount = !hasThreads
     ? 1
-    : random.chance(0.85)
+    : !random.chance(waveShare)
       ? random.logUniform(2, 8)
-      : drawCount(random, 8, MOST_LANES, constants);
-  const mostLive = drawCount(
-    random,
-    2,
-    Math.ceil(Math.min(length / 2, roomBytes / footprintOf(sizes.ceiling) + 2) / laneCount),
-    constants,
-  );
+      : drawCount(random, 16, MOST_LANES, constants);
+  // Where few blocks are live, threads meet at the same pages, and pages keep filling and emptying.
+  const isCrowded = hasThreads && random.chance(0.6);
+  const mostLive = isCrowded
+    ? random.logUniform(2, 16)
+    : drawCount(
+        random,
+        2,
+        Math.ceil(Math.min(length / 2, roomBytes / footprintOf(sizes.ceiling) + 2) / laneCount),
+        constants,
+      );
   const longestBurst = random.pick([1, 8, mostLive]);
   const widestAlignment = Math.min(
-    features.maxAlignment || (waives(contract, 'c-library') ? 4 * KiB : MAX_ALIGNMENT),
-    random.pick([512, 8 * KiB, MAX_ALIGNMENT]),
+    subject.widestAlignment,
+    random.pick([64, 512, 512, 8 * KiB, 256 * KiB, MAX_ALIGNMENT]),
     roomBytes / 8,
   );
   const byAnyWay = drawWays(random, overfills ? { ...subject, hasOperators: false } : subject);
@@ -148,6 +164,7 @@ export function generateScript(
     (_, lane): Lane => ({ thread: firstThread + lane, live: [], onlyFrees: false }),
   );
   const endsInWaves = random.chance(laneCount > 8 ? 0.7 : 0.1);
+  const wavePasses = random.int(1, 3);
   const end = (lane: Lane): void => {
     steps.push({ kind: 'end', thread: lane.thread });
     lane.onlyFrees = lane !== lanes[0] && random.chance(shares.onlyFrees);
@@ -179,12 +196,13 @@ export function generateScript(
         lane.live.push(add(byAnyWay(allocate(thread, sameSize ?? sizes.next()))));
     }
     if (!endsInWaves && random.chance(shares.end)) end(lane);
-    if (endsInWaves && turn % (3 * laneCount) === 0) lanes.forEach(end);
+    if (endsInWaves && turn % (wavePasses * laneCount) === 0) random.shuffled(lanes).forEach(end);
   }
   const isDirty = isNative && contract?.convention === 'arena' && random.chance(0.5);
   return mend([
     ...(isThin ? [under('sparse')] : []),
     ...(overfills ? [under('overfilled')] : []),
+    ...(isNative && functions.has('usable_size') && random.chance(0.4) ? [under('unmeasured')] : []),
     ...(isDirty ? [under('dirty')] : []),
     ...steps,
   ]);

@@ -10,6 +10,8 @@ import { TapeFile } from '../../runner/tape-file.ts';
 import { type TrapEvent, TrapFile, type TrapLog, type Traps } from '../../runner/trap-file.ts';
 import type { Failure } from '../../schema/reasons.ts';
 import type { Step } from '../../schema/script.ts';
+import { sum } from '../../stats/ratio.ts';
+import { systemPageBytes } from '../../support/page-size.ts';
 import type { Tape } from '../../tape/format.ts';
 import { underContract } from '../cases/contract.ts';
 import { BUDGETS } from '../limits/time.ts';
@@ -17,7 +19,7 @@ import { findGrowthIn } from '../passes/growth.ts';
 import { outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';
 import { type Encoded, encode, stepOf, takesTurns } from './encode.ts';
-import { has, isByNew, isCall, isCondition, isThreaded, mend, type Script } from './script.ts';
+import { has, isAllocation, isByNew, isCall, isCondition, isThreaded, mend, type Script } from './script.ts';
 
 export interface ScriptFailure extends Failure {
   readonly status: AllocatorFailure['status'];
@@ -42,7 +44,8 @@ export interface PlayOptions {
 
 export interface Play {
   readonly calls: number;
-  readonly elapsedMs: number;
+  /** False if its budget ran out, or it failed. */
+  readonly isComplete: boolean;
   /** With the steps in the order in which they came, up to the failure, and with each hold that there was. */
   readonly found?: FailingScript;
   readonly log?: TrapLog;
@@ -129,22 +132,28 @@ export async function playScript(
   const loaded = withCompanions(pluginFor(plugin, script), trapFile ? ['surroundings'] : []);
   const watched = { ...loaded, environment: { ...loaded.environment, ...trapFile?.environment } };
   try {
-    const { calls, elapsedNs } = await session.withRunner(watched, { tapeFile, stallMs }, (runner) =>
+    const { calls, complete } = await session.withRunner(watched, { tapeFile, stallMs }, (runner) =>
       runner.play('check', { budgetMs, repeats, thorough: !has(script, 'sparse') }),
     );
-    return { calls, elapsedMs: elapsedNs / 1e6, encoded, log: trapFile?.read() };
+    return { calls, isComplete: complete, encoded, log: trapFile?.read() };
   } catch (error) {
     if (!(error instanceof AllocatorFailure)) throw error;
     const log = trapFile?.read();
     const found = failingScript(error, script, encoded, plugin, log);
-    return { calls: error.failure.calls ?? 0, elapsedMs: 0, encoded, log, found };
+    return { calls: error.failure.calls ?? 0, isComplete: false, encoded, log, found };
   } finally {
     tapeFile.close();
     trapFile?.close();
   }
 }
 
-/** Repeats a script of plain steps that frees all it takes. `isUnsettled` says that time ran out while it still grew. */
+/** For each round that keeps its blocks. Even a page and a guard for each small block stay under it. */
+export function allowedGrowth(script: Script): number {
+  const blocks = has(script, 'kept') ? script.filter(isAllocation) : [];
+  return sum(blocks.map(({ size, alignment }) => 64 * Math.max(size + alignment, systemPageBytes() / 16)));
+}
+
+/** Repeats a script of plain steps. `isUnsettled` says that time ran out while it still grew. */
 export async function repeatScript(
   plugin: Plugin,
   script: Script,
@@ -153,7 +162,10 @@ export async function repeatScript(
 ): Promise<{ found?: FailingScript; isUnsettled?: boolean }> {
   const file = new TapeFile(encode(script).tape);
   try {
-    const growth = await findGrowthIn(plugin, file, session, patience);
+    const growth = await findGrowthIn(plugin, file, session, {
+      patience,
+      allowedBytes: allowedGrowth(script),
+    });
     if (!growth?.isProven) return { isUnsettled: growth !== undefined };
     const message = `when these calls are repeated, ${growth.message}`;
     return { found: { script, failure: { rule: GROWTH, status: 'warn', message } } };

@@ -34,18 +34,28 @@ export function wayOf(call: Call, origin: Call | undefined): Way {
   return origin.kind === 'aligned' ? 'free_aligned_sized' : 'free_sized';
 }
 
-/** Drops what C does not allow of a call's function. */
-function legal(call: Call): Call {
-  const { kind, via, size, alignment } = call;
-  if (kind === 'aligned') {
-    if (via === 'aligned_alloc')
-      return { ...call, size: Math.ceil(Math.max(size, 1) / alignment) * alignment };
-    return { ...call, size: Math.max(size, 1), isSized: isByNew(call) ? call.isSized : undefined };
-  }
-  if (kind === 'realloc' && size === 0) return legal({ ...call, size: 1 });
-  return !via || (kind === 'malloc' && isByNew(call))
-    ? call
-    : { ...call, via: undefined, isSized: undefined };
+/** The call under other numbers, without what C does not allow of its function. Every call has the same fields, which keeps this quick. */
+function legal(
+  { via, isSized, size, alignment, refused }: Call,
+  kind: CallKind,
+  thread: number,
+  block: number,
+): Call {
+  const isNew = via === 'new' || via === 'new[]';
+  const keepsVia = kind === 'aligned' || (kind === 'malloc' && isNew);
+  const mayBeSized = kind === 'aligned' ? isNew || via === 'aligned_alloc' : keepsVia || !via;
+  const step = kind === 'aligned' && via === 'aligned_alloc' ? alignment : 1;
+  const least = kind === 'aligned' || kind === 'realloc' ? 1 : 0;
+  return {
+    kind,
+    thread,
+    block,
+    size: Math.ceil(Math.max(size, least) / step) * step,
+    alignment,
+    via: keepsVia ? via : undefined,
+    isSized: mayBeSized ? isSized : undefined,
+    refused,
+  };
 }
 
 /**
@@ -60,9 +70,11 @@ export function mend(steps: readonly Step[]): Script {
   let [threadCount, blockCount] = [1, 0];
   const script: Step[] = [];
   const start = (label: number): number => {
-    if (!running.has(threads.get(label) ?? -1)) threads.set(label, threadCount++);
-    running.add(threads.get(label) ?? 0);
-    return threads.get(label) ?? 0;
+    const known = threads.get(label);
+    if (known !== undefined && running.has(known)) return known;
+    threads.set(label, threadCount);
+    running.add(threadCount);
+    return threadCount++;
   };
   for (const step of steps) {
     const known = threads.get(step.thread);
@@ -71,7 +83,7 @@ export function mend(steps: readonly Step[]): Script {
       if (step.kind === 'free' ? !old : step.kind === 'realloc' && old && isByNew(old)) continue;
       const kind = step.kind === 'realloc' && !old ? 'malloc' : step.kind;
       const block = old && (kind === 'free' || kind === 'realloc') ? old.block : blockCount++;
-      const call = legal({ ...step, kind, thread: start(step.thread), block });
+      const call = legal(step, kind, start(step.thread), block);
       if (kind === 'free') live.delete(step.block);
       else live.set(step.block, call);
       script.push(call);
@@ -92,8 +104,9 @@ export function mend(steps: readonly Step[]): Script {
   ];
 }
 
-/** The script, then a free of each block that it leaves live. */
+/** The script, then a free of each block that it leaves live, unless those are to be kept. */
 export function withFinalFrees(script: Script): Script {
+  if (has(script, 'kept')) return script;
   const calls = script.filter(isCall);
   const left = new Set(calls.map(({ block }) => block));
   for (const { kind, block } of calls) if (kind === 'free') left.delete(block);

@@ -6,8 +6,8 @@ import { Random } from '../../support/random.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import type { Session } from '../session.ts';
 import { type Coverage, openCoverage, type Reach } from './coverage.ts';
-import { gravestFirst, keyOf, statusOf } from './findings.ts';
-import type { Subject } from './generate.ts';
+import { gravestFirst, keyOf, statusOf, traitsOfLoop } from './findings.ts';
+import { type Subject, widestAlignmentOf } from './generate.ts';
 import { type FailingScript, type Play, playScript, repeatScript } from './play.ts';
 import { has, isCall, mend, type Script } from './script.ts';
 import { isFitToVary, TACTICS, type Tactic } from './tactics.ts';
@@ -41,12 +41,13 @@ export type SearchLimit =
   | { readonly trials: number; readonly mostMs: number };
 
 /** A slow allocator is better tried on the start of many workloads than on the whole of one. */
-const BUDGET_MS = 500;
+const BUDGET_MS = { usual: 300, withHolds: 80 };
 /** A hang is confirmed with the user's own limit, and once it is, others are not worth waiting for. */
 const STALL_MS = { first: 1500, later: 200 };
-/** Scripts that take longer are not varied, or the search would slow as it went. */
-const SLOWEST_KEPT_MS = 150;
+
 const REPLAYS = 2;
+/** A trial that takes longer is following something up, for which its tactic should not lose its turns. */
+const MOST_CHARGED_MS = 400;
 /** Of the search's time, for one loop that keeps growing. */
 const GROWTH_PATIENCE = { leastMs: 30, share: 1 / 4, mostMs: 30_000 };
 
@@ -56,6 +57,8 @@ export class Search {
   readonly corpus: Script[] = [];
   readonly tally: Tally = { workloads: 0, calls: 0, failures: 0, exhausted: 0, unsettled: 0 };
   coverage: Coverage | undefined;
+  /** A loop may take many seconds, so there is one at a time. */
+  isRepeating = false;
   private blindness: string | undefined;
   private readonly session: Session;
   private readonly timeMs: number;
@@ -74,6 +77,7 @@ export class Search {
     this.subject = {
       traits,
       constants,
+      widestAlignment: widestAlignmentOf(traits),
       isNative: plugin.kind.isNative,
       hasOperators: Boolean(plugin.load.operators),
     };
@@ -81,10 +85,6 @@ export class Search {
 
   get found(): FailingScript[] {
     return [...this.findings.values()].sort(gravestFirst);
-  }
-
-  get hasFoundLeak(): boolean {
-    return this.found.some(({ failure }) => failure.rule === GROWTH);
   }
 
   get result(): SearchResult {
@@ -99,7 +99,7 @@ export class Search {
       ? STALL_MS.later
       : STALL_MS.first;
     const play = await playScript(this.allocator.plugin, script, this.session, {
-      budgetMs: BUDGET_MS,
+      budgetMs: holds.chance ? BUDGET_MS.withHolds : BUDGET_MS.usual,
       stallMs,
       traps,
     });
@@ -109,14 +109,23 @@ export class Search {
       this.goBlind('its code could not be made writable');
     const isNew = coverage?.learn(play.log?.events ?? []);
     if (play.found) await this.judge(play.found);
-    else if (isNew && isFitToVary(script) && play.elapsedMs < SLOWEST_KEPT_MS) this.corpus.push(script);
+    else if (isNew && isFitToVary(script) && play.isComplete) this.corpus.push(script);
     return play;
   }
 
   async repeat(script: Script): Promise<void> {
+    const traits = traitsOfLoop(script);
+    const leaks = this.found.filter(({ failure }) => failure.rule === GROWTH);
+    if (leaks.some((leak) => traitsOfLoop(leak.script).every((trait) => traits.includes(trait)))) return;
     const { leastMs, share, mostMs } = GROWTH_PATIENCE;
-    const patience = { leastMs, mostMs: Math.min(mostMs, share * this.timeMs) };
+    const patience = {
+      leastMs: has(script, 'kept') ? 0 : leastMs,
+      mostMs: Math.min(mostMs, share * this.timeMs),
+      isThorough: true,
+    };
+    this.isRepeating = true;
     const { found, isUnsettled } = await repeatScript(this.allocator.plugin, script, this.session, patience);
+    this.isRepeating = false;
     this.tally.workloads++;
     this.tally.unsettled += Number(Boolean(isUnsettled));
     if (found) this.findings.set(keyOf(found), { ...found, isSure: true });
@@ -140,10 +149,20 @@ export class Search {
       // A fixed arena may be full or in pieces, but not if it refuses the same call when it is empty.
       const alone = step && isCall(step) ? await this.replay(mend([{ ...step, thread: 0 }])) : undefined;
       if (alone && alone.failure.status !== 'warn') await this.keep(alone);
+      else if (alone && step?.kind === 'aligned')
+        this.subject.widestAlignment = Math.min(this.subject.widestAlignment, step.alignment / 2);
       else this.tally.exhausted++;
     } else if (rule !== 'memory' || !this.subject.traits.contract?.waives.includes('reuse')) {
-      await this.keep(found);
+      await this.keep(await this.withoutNeedlessHolds(found));
     }
+  }
+
+  /** Most failures that come among holds are no races. */
+  private async withoutNeedlessHolds(found: FailingScript): Promise<FailingScript> {
+    const { script, failure } = found;
+    if (!has(script, 'resume') || failure.rule === 'hang' || failure.rule === 'fork') return found;
+    const unheld = await this.replay(script.filter(({ kind }) => kind !== 'resume'));
+    return unheld && unheld.failure.status === failure.status ? unheld : found;
   }
 
   /** A failure counts once it has come again without the breakpoints for coverage. One that needs luck counts as it is. */
@@ -198,13 +217,14 @@ export async function search(
       spend(tactic, 1);
       await tactic.trial(state, new Random(session.seed, `search ${trials++}`));
       if (isBrief) continue;
-      spend(tactic, performance.now() - trialStartMs);
+      spend(tactic, Math.min(MOST_CHARGED_MS, performance.now() - trialStartMs));
       limit.onProgress?.(Math.min(1, (performance.now() - startMs) / timeMs), state.tally);
     } while (!isOver());
   };
 
   try {
-    await awaitAll(Array.from({ length: isBrief ? 1 : session.pool.concurrency }, work));
+    // One more than there are cores, since each spends some of its time waiting for its process.
+    await awaitAll(Array.from({ length: isBrief ? 1 : session.pool.concurrency + 1 }, work));
   } catch (error) {
     if (isBrief || !session.signal?.aborted) throw error;
   }

@@ -35,7 +35,12 @@ export class Sizes {
     this.constants = constants;
     this.ceiling = Math.min(random.pick(CEILINGS), Math.ceil(mostBytes));
     this.floor = random.chance(0.5) ? 1 : this.ceiling / 16;
-    this.favourites = Array.from({ length: random.logUniform(1, 6) }, () => this.fresh());
+    // Sizes that are far apart come from different pages, which still share the allocator's lists.
+    const count = random.logUniform(1, 6);
+    const apart = (index: number): number =>
+      this.near(Math.ceil(this.ceiling ** ((index + 1 + random.next()) / (count + 1))));
+    const areApart = count > 1 && random.chance(0.5);
+    this.favourites = Array.from({ length: count }, (_, index) => (areApart ? apart(index) : this.fresh()));
     this.loyalty = random.pick([0.1, 0.5, 0.9, 1]);
   }
 

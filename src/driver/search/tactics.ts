@@ -5,6 +5,7 @@ import { generateScript, type Shape } from './generate.ts';
 import {
   has,
   hasRefusal,
+  isAllocation,
   isByNew,
   isCall,
   isThreaded,
@@ -26,24 +27,20 @@ export interface Tactic {
   trial(search: Search, random: Random): Promise<void>;
 }
 
-const MOST_STEPS = { alone: 4000, inTurns: 2000, together: 12_000, repeated: 1500 };
+const MOST_STEPS = { alone: 4000, inTurns: 2000, fresh: 200, held: 5000, together: 12_000, repeated: 1500 };
 
 /** A new script, or one like those that reached new code. The first are short, and so are their failures. */
 function draw({ corpus, subject, tally }: Search, random: Random, shape: Shape): Script {
-  if (corpus.length === 0 || random.chance(0.5))
-    return generateScript(random, subject, {
-      ...shape,
-      mostSteps: Math.min(shape.mostSteps, 64 * (tally.workloads + 1)),
-    });
+  const mostSteps = Math.min(shape.mostSteps, 64 * (tally.workloads + 1));
+  const sized = {
+    ...shape,
+    mostSteps,
+    leastSteps: shape.leastSteps && Math.min(shape.leastSteps, mostSteps),
+  };
+  if (corpus.length === 0 || random.chance(0.6)) return generateScript(random, subject, sized);
   // The later ones reached rarer code.
   const parent = corpus[Math.floor(corpus.length * random.next() ** 0.6)] ?? [];
-  return varyScript(
-    random,
-    subject,
-    shape.isSparse ? [under('sparse'), ...parent] : parent,
-    corpus,
-    Boolean(shape.hasThreads),
-  );
+  return varyScript(random, subject, parent, corpus, sized);
 }
 
 const isThreadSafe = ({ subject }: Search): boolean => subject.isNative && subject.traits.features.threadSafe;
@@ -64,14 +61,19 @@ const holdThreads: Tactic = {
   isBrief: true,
   suits: (search) => isThreadSafe(search) && search.coverage !== undefined && search.corpus.length > 0,
   async trial(search, random) {
-    const script = draw(search, random, { mostSteps: MOST_STEPS.inTurns, hasThreads: true, isSparse: true });
+    // A short script tries a fresh process, and a long one spreads that process's cost over many holds.
+    const shape = random.chance(0.3)
+      ? { mostSteps: MOST_STEPS.fresh }
+      : { leastSteps: MOST_STEPS.held / 2, mostSteps: MOST_STEPS.held };
+    const script = draw(search, random, { ...shape, hasThreads: true, isSparse: true });
     await search.play(script, {
-      sites: search.coverage?.drawSites(random, random.pick([1 / 2, 1 / 8, 1 / 32])),
+      sites: search.coverage?.drawSites(random),
       chance: {
         seed: random.int(1, 2 ** 31),
         odds: random.pick([1, 1, 2, 6]),
-        longestHold: random.pick([4, 16, 64, 512]),
+        longestHold: random.pick([4, 12, 12, 40, 200]),
         mostHeld: random.pick([1, 1, 2, 4, 16]),
+        rearming: random.pick([50, 150, 400]),
       },
     });
   },
@@ -114,12 +116,12 @@ const refuse: Tactic = {
 };
 
 const repeat: Tactic = {
-  share: 3,
-  suits: (search) => !search.hasFoundLeak,
+  share: 4,
+  suits: ({ isRepeating }) => !isRepeating,
   async trial(search, random) {
-    const hasThreads = isThreadSafe(search) && random.chance(0.5);
+    const hasThreads = isThreadSafe(search) && random.chance(0.6);
     const steps = plainSteps(
-      draw(search, random, { mostSteps: MOST_STEPS.repeated, hasThreads, isSparse: true }),
+      draw(search, random, { mostSteps: MOST_STEPS.repeated, hasThreads, waveShare: 0.6, isSparse: true }),
     );
     const isVaried = search.subject.isNative && random.chance(0.4);
     await search.repeat(
@@ -128,7 +130,17 @@ const repeat: Tactic = {
   },
 };
 
-export const TACTICS: readonly Tactic[] = [explore, holdThreads, contend, refuse, repeat];
+/** A heap that can't find its own free space levels off too, but far above what is live. */
+const pileUp: Tactic = {
+  share: 0.3,
+  suits: ({ subject, isRepeating }) => subject.isNative && !isRepeating,
+  async trial(search, random) {
+    const steps = plainSteps(generateScript(random, search.subject, { mostSteps: 8 }));
+    await search.repeat(mend([under('kept'), ...steps.filter(isAllocation)]));
+  },
+};
+
+export const TACTICS: readonly Tactic[] = [explore, holdThreads, contend, refuse, repeat, pileUp];
 
 /** Whether a script may be kept to draw others from. */
 export const isFitToVary = (script: Script): boolean =>

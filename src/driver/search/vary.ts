@@ -2,8 +2,8 @@
 import type { Step } from '../../schema/script.ts';
 import type { Random } from '../../support/random.ts';
 import { roomIn } from '../../tape/fit.ts';
-import { generateScript, MOST_LIVE_BYTES, type Subject } from './generate.ts';
-import { isAllocation, isCall, isCondition, mend, type Script } from './script.ts';
+import { generateScript, MOST_LIVE_BYTES, type Shape, type Subject } from './generate.ts';
+import { isAllocation, isCall, isCondition, mend, type Script, under, withFinalFrees } from './script.ts';
 import { drawCount, Sizes } from './sizes.ts';
 
 interface Scene {
@@ -16,7 +16,6 @@ interface Scene {
   other(): Script;
 }
 
-const MOST_STEPS = 6000;
 /** Above any script's own numbers. */
 const APART = 2 ** 20;
 
@@ -98,7 +97,7 @@ const ON_THREADS: readonly ((scene: Scene) => Step[])[] = [
 ];
 
 /** Cuts a script off where it would ask for more than the heap, or the time, allows. */
-function affordable(script: Script, { traits }: Subject): Script {
+function affordable(script: Script, { traits }: Subject, mostSteps: number): Script {
   const isThin = script.some(({ kind }) => kind === 'sparse');
   const overfills = script.some(({ kind }) => kind === 'overfilled');
   const roomBytes = Math.min(
@@ -113,7 +112,7 @@ function affordable(script: Script, { traits }: Subject): Script {
     liveBytes += bytes - (live.get(step.block) ?? 0);
     live.set(step.block, bytes);
     askedBytes += bytes;
-    return index > MOST_STEPS || liveBytes > roomBytes || askedBytes > (isThin ? 8 : 1 / 8) * MOST_LIVE_BYTES;
+    return index > mostSteps || liveBytes > roomBytes || askedBytes > (isThin ? 8 : 1 / 8) * MOST_LIVE_BYTES;
   });
   return end < 0 ? script : mend(script.slice(0, Math.max(end, 1)));
 }
@@ -123,9 +122,9 @@ export function varyScript(
   subject: Subject,
   parent: Script,
   corpus: readonly Script[],
-  hasThreads: boolean,
+  { hasThreads, isSparse, leastSteps = 0, mostSteps }: Shape,
 ): Script {
-  let script = parent;
+  let script = isSparse ? [under('sparse'), ...parent] : parent;
   for (let edits = random.logUniform(1, 3); edits > 0; edits--) {
     const from = random.int(0, script.length);
     const scene: Scene = {
@@ -140,7 +139,14 @@ export function varyScript(
           : generateScript(random, subject, { mostSteps: 200, hasThreads }),
     };
     const needsThreads = hasThreads && (random.chance(0.4) || script.every(({ thread }) => thread === 0));
-    script = affordable(mend(random.pick(needsThreads ? ON_THREADS : ON_ONE_THREAD)(scene)), subject);
+    script = affordable(
+      mend(random.pick(needsThreads ? ON_THREADS : ON_ONE_THREAD)(scene)),
+      subject,
+      mostSteps,
+    );
   }
-  return script;
+  if (script.length === 0 || script.length >= leastSteps) return script;
+  const round = withFinalFrees(script);
+  const rounds = Array.from({ length: Math.ceil(leastSteps / round.length) }, () => round);
+  return affordable(mend(rounds.flat()), subject, mostSteps);
 }

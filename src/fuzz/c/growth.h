@@ -28,9 +28,9 @@ static void repeat_and_watch(void (*calls)(void)) {
         read_holdings(before);
         for (long round = 0; round < rounds; round++) calls();
         read_holdings(now);
-        for (int i = 0; i < 3; i++) {
-            long earlier = before[i] - start[i];
-            REQUIRE(rounds < 8 || earlier < limits[i] || now[i] - before[i] < earlier / 2,
+        for (int i = 0; i < (ALLOWED_BYTES ? 2 : 3); i++) {
+            long allowed = rounds * ALLOWED_BYTES / getpagesize(), earlier = before[i] - start[i] - allowed;
+            REQUIRE(rounds < 8 || earlier < limits[i] || now[i] - before[i] - allowed < earlier / 2,
                     "%ld more %s after %ld rounds, and still growing", now[i] - start[i], names[i],
                     2 * rounds);
         }

@@ -199,6 +199,8 @@ static void check_mark(player_t *player, op_kind_t kind) {
         validate(player);
     else if (kind == OP_ATTEMPT)
         attempt(player, op);
+    else if (kind == OP_UNMEASURE)
+        heap.table.usable_size = NULL;
     else if (kind == OP_WAY)
         next_way = op->argument;
     else if (kind >= OP_PAUSE)

@@ -4,24 +4,19 @@
 #include "traps.h"
 #include "turns.h"
 
-#define MAX_PLANNED 8
-#define MAX_PASSED 256
-/* A site on a fast path is left alone after so many passes, which keeps a play quick. */
-#define MAX_PASSES_OF_A_SITE 200
+#define MAX_PLANNED 64
 #define TURN_BITS 20
 /* A planned hold must not be cut short by a call that is only slow. */
-#define SPIN_US_BY_CHANCE 400
+#define SPIN_US_BY_CHANCE 200
 #define SPIN_US_PLANNED 5000
 
 static __thread struct {
-    uint32_t planned_count, passed_count;
+    uint32_t planned_count, made_count;
     struct {
         uint32_t site, until;
     } planned[MAX_PLANNED];
-    uint32_t passed[MAX_PASSED];
 } this_turn;
 
-static uint8_t *passes;
 static uint32_t held_count;
 static uint64_t random_state;
 
@@ -38,20 +33,20 @@ static void hold(uint32_t site, uint32_t until, long spin_us) {
     log_event(was_stuck ? EVENT_STUCK : EVENT_RESUMED, address_of_site(site), own_seat->turn);
 }
 
+static void arm_next_planned(void) {
+    if (this_turn.made_count < this_turn.planned_count)
+        arm_site(this_turn.planned[this_turn.made_count].site);
+}
+
 static void hold_if_planned(uint32_t site) {
-    for (uint32_t i = 0; i < this_turn.planned_count; i++) {
-        if (this_turn.planned[i].site != site) continue;
-        uint32_t until = this_turn.planned[i].until;
-        this_turn.planned[i] = this_turn.planned[--this_turn.planned_count];
-        hold(site, until, SPIN_US_PLANNED);
-        /* Another thread may have cleared them meanwhile. */
-        for (i = 0; i < this_turn.planned_count; i++) arm_site(this_turn.planned[i].site);
-    }
+    if (this_turn.made_count == this_turn.planned_count ||
+        this_turn.planned[this_turn.made_count].site != site)
+        return;
+    hold(site, this_turn.planned[this_turn.made_count++].until, SPIN_US_PLANNED);
+    arm_next_planned();
 }
 
 static void hold_by_chance(uint32_t site) {
-    if (this_turn.passed_count < MAX_PASSED && ++passes[site] < MAX_PASSES_OF_A_SITE)
-        this_turn.passed[this_turn.passed_count++] = site;
     /* The even turns start threads, and belong to no step. */
     bool is_step = own_seat->turn % 2 == 1;
     if (!is_step || held_count >= trap_file->most_held || random_below(trap_file->hold_odds) != 0) return;
@@ -69,10 +64,11 @@ static void pass_site(uint32_t site) {
         hold_if_planned(site);
 }
 
-/* A site is set again only once the call that passed it is over, so no instruction has to be stepped. */
-static void end_turn(void) {
-    while (this_turn.passed_count > 0) arm_site(this_turn.passed[--this_turn.passed_count]);
-    this_turn.planned_count = 0;
+/* A site on a fast path is hit as soon as it is set, and one on a rare path waits. So each gets about as many
+ * holds. */
+static void arm_some_sites(void) {
+    for (uint32_t count = (trap_file->rearming + random_below(100)) / 100; count > 0; count--)
+        arm_site(random_below(trap_file->site_count));
 }
 
 static void arm_every_site(void) {
@@ -81,9 +77,7 @@ static void arm_every_site(void) {
 
 static void begin(void) {
     begin_turns();
-    turns.on_leaving = end_turn;
     if (!trap_file) return;
-    passes = own_memory(trap_file->site_count, false);
     random_state = trap_file->seed;
     on_site = pass_site;
     if (trap_file->hold_odds) arm_every_site();
@@ -93,7 +87,7 @@ static void plan_hold(uint32_t address, uint32_t until) {
     if (!trap_file || this_turn.planned_count == MAX_PLANNED) return;
     this_turn.planned[this_turn.planned_count].site = site_at(address);
     this_turn.planned[this_turn.planned_count++].until = until;
-    arm_site(site_at(address));
+    arm_next_planned();
 }
 
 void do_turn_op(const player_t *player, const op_t *op) {
@@ -103,9 +97,10 @@ void do_turn_op(const player_t *player, const op_t *op) {
     case OP_HOLD: return plan_hold(op->argument, target);
     case OP_LEAVE: return leave_turns();
     default:
-        end_turn();
+        this_turn.planned_count = this_turn.made_count = 0;
         take_turn(player->index, target, op->argument >> TURN_BITS, op->argument % (1 << TURN_BITS));
         log_event(EVENT_TURN, 0, target);
+        if (trap_file) arm_some_sites();
         if (trap_file && trap_file->surveyed_turn && trap_file->surveyed_turn == target) arm_every_site();
     }
 }

@@ -38,7 +38,8 @@ typedef enum {
     OP_REFUSE,
     OP_OVERFILL,
     OP_WAY,
-    OP_ATTEMPT
+    OP_ATTEMPT,
+    OP_UNMEASURE
 } op_kind_t;
 
 typedef struct {

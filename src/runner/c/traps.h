@@ -25,6 +25,7 @@ typedef struct {
     uint32_t hold_odds;     /* if not 0, one in so many passes of any site is a hold */
     uint32_t longest_hold;  /* in turns */
     uint32_t most_held;     /* threads at one time */
+    uint32_t rearming;      /* sites that are set again in each 100 turns */
     uint32_t surveyed_turn; /* the sites that it passes are logged */
     uint32_t were_set, event_count;
     struct {

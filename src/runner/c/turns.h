@@ -20,7 +20,7 @@
 
 #define MAX_SEATS 4096
 #define NO_MORE_TURNS UINT32_MAX
-#define HOLD_POLL_NS 100000
+#define HOLD_POLL_NS 60000
 
 typedef struct {
     uint32_t turn;        /* that it is taking, or waits to take */
@@ -157,9 +157,9 @@ static long processor_us(void) {
 static bool hold_until(uint32_t until, long spin_us) {
     lock_turns();
     own_seat->is_held = true, own_seat->resumes_at = until;
+    uint32_t given = turns.given + 1;
+    long since_us = processor_us();
     pass_turn();
-    uint32_t given = 0;
-    long since_us = 0;
     while (!await_turn(&(struct timespec){0, HOLD_POLL_NS})) {
         if (given != turns.given) {
             given = turns.given, since_us = processor_us();
