@@ -111,10 +111,9 @@ static inline bool os_commit(void *start, size_t bytes) {
 /* Gives back a reservation, of which `committed_bytes` had been committed. */
 static inline void os_release(void *start, size_t bytes, size_t committed_bytes) {
     int saved_errno = errno;
-    if (munmap(start, bytes) == 0) {
-        os_counters.usable_bytes -= committed_bytes;
-        os_counters.unmaps++;
-    }
+    /* What the kernel refuses to take back is lost to the design all the same. */
+    os_counters.usable_bytes -= committed_bytes;
+    if (munmap(start, bytes) == 0) os_counters.unmaps++;
     errno = saved_errno;
 }
 

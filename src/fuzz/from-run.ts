@@ -8,7 +8,7 @@ import { type FailingScript, playScript, repeatScript } from '../driver/search/p
 import { isThreaded, mend, recordScript, under, withFinalFrees } from '../driver/search/script.ts';
 import type { Session } from '../driver/session.ts';
 import { problemKey } from '../report/analysis/problems.ts';
-import { GROWTH } from '../runner/growth.ts';
+import { GROWTH, USUAL_PATIENCE } from '../runner/growth.ts';
 import { hasAlignedAllocation } from '../runner/traits.ts';
 import { isFailure, type Report, type Result } from '../schema/report.ts';
 import { buildTape, type TapeThread } from '../tape/builder.ts';
@@ -53,7 +53,8 @@ export async function failAgain(
     workload.build(main, { ...session.contextFor(workload.id), can, note() {} });
   const fit = plugin.contract && fitFor(workload, buildTape(build), plugin.contract);
   const script = recordScript((main) => build(fit ? fitted(main, fit) : main));
-  if (failure?.rule === GROWTH) return (await repeatScript(plugin, withFinalFrees(script), session)).found;
+  if (failure?.rule === GROWTH)
+    return (await repeatScript(plugin, withFinalFrees(script), session, USUAL_PATIENCE)).found;
   const isThorough = workload.checkOnly || workload.thorough;
   const checked = isThorough ? script : mend([under('sparse'), ...script]);
   for (let tries = isThreaded(script) ? TRIES_WITH_THREADS : 1; tries > 0; tries--) {

@@ -111,7 +111,7 @@ export async function shrink(
   found: FailingScript,
   { settings, timeMs = SHRINK_TIME_MS }: ShrinkOptions,
 ): Promise<Shrunk> {
-  const { rule } = found.failure;
+  const { rule, patience } = found.failure;
   const hasty = new Session({
     ...settings,
     timeoutMs: STALL_MS[rule === 'hang' ? 'seekingHang' : 'otherwise'],
@@ -120,7 +120,10 @@ export async function shrink(
   const mostLiveBytes = peakOf(found.script) + SPARE_LIVE_BYTES;
   const play = async (script: Script, session = hasty): Promise<FailingScript | undefined> => {
     if (peakOf(script) > mostLiveBytes) return undefined;
-    return (await (rule === GROWTH ? repeatScript : playScript)(plugin, script, session)).found;
+    if (!patience) return (await playScript(plugin, script, session)).found;
+    // A candidate need only be proved, and the last is followed as far as the first was.
+    const followsOn = patience.followsOn && session !== hasty;
+    return (await repeatScript(plugin, script, session, { ...patience, followsOn })).found;
   };
 
   const shrinker = new Shrinker(found, play, timeMs);
@@ -144,8 +147,8 @@ export async function shrink(
   } catch (error) {
     if (!settings.signal?.aborted) throw error;
   }
-  // A call that was only slow passes for a hang when patience is short.
-  const misled = rule === 'hang' && repeats.failed === 0;
+  // When patience is short, a slow call passes for a hang, and a cache for a leak.
+  const misled = (rule === 'hang' || rule === GROWTH) && repeats.runs > 0 && repeats.failed === 0;
   const { script, failure } = misled ? found : shrinker.best;
   return { script, failure, finished: finished && !misled, repeats };
 }

@@ -12,9 +12,9 @@ interface Resource {
   readonly noise: number;
   /** More than caches and holes take, with so much live. */
   limit(liveBytes: number): number;
-  /** More than a quarantine can hold back. */
-  quarantined(liveBytes: number): number;
-  /** A thorough proof stops here, short of what the process may have. */
+  /** More than a quarantine or a cache can hold, of blocks up to this size. */
+  heldBack(largestBytes: number, patience: Patience): number;
+  /** Growth is followed no further than this. */
   readonly plenty: number;
   format(amount: number): string;
 }
@@ -23,6 +23,8 @@ interface Resource {
 const TIMES_LIVE = 8;
 /** hardened_malloc holds back 1,280 freed mappings, each with two guards. After this many rounds, it has long been full. */
 const OUTLASTS_QUARANTINE = 4096;
+/** share-rd's threads keep 512 blocks of each size, rounded up to a power of two. */
+const CACHED_BLOCKS = 2048;
 
 const RESOURCES: readonly Resource[] = [
   {
@@ -30,7 +32,7 @@ const RESOURCES: readonly Resource[] = [
     key: 'rssBytes',
     noise: 12 * KiB,
     limit: (liveBytes) => 16 * MiB + TIMES_LIVE * liveBytes,
-    quarantined: () => 0,
+    heldBack: (largestBytes, { isThorough }) => (isThorough ? CACHED_BLOCKS * largestBytes : 0),
     plenty: 384 * MiB,
     format: formatBytes,
   },
@@ -39,7 +41,7 @@ const RESOURCES: readonly Resource[] = [
     key: 'mappings',
     noise: 3,
     limit: () => 4000,
-    quarantined: () => 3 * OUTLASTS_QUARANTINE,
+    heldBack: () => 3 * OUTLASTS_QUARANTINE,
     plenty: 12_000,
     format: formatCount,
   },
@@ -48,7 +50,7 @@ const RESOURCES: readonly Resource[] = [
     key: 'addressSpaceBytes',
     noise: 12 * KiB,
     limit: (liveBytes) => 64 * MiB + TIMES_LIVE * liveBytes,
-    quarantined: (liveBytes) => OUTLASTS_QUARANTINE * liveBytes,
+    heldBack: (largestBytes) => OUTLASTS_QUARANTINE * largestBytes,
     plenty: 16 * GiB,
     format: formatBytes,
   },
@@ -64,19 +66,25 @@ export interface Patience {
   /** It goes on for this long though nothing has grown, since a slow leak takes time to show. */
   readonly leastMs: number;
   readonly mostMs: number;
-  /** For a loop that nobody has vetted, under which a large cache may fill: follow a leak far past its limit, if there is time. */
+  /** For a loop that nobody has vetted, under which any cache may fill. Its growth must be straight, and outlast a cache of blocks. */
   readonly isThorough?: boolean;
+  /** Follow a leak far past its proof, if there is time. */
+  readonly followsOn?: boolean;
 }
 
-const USUAL_PATIENCE: Patience = { leastMs: 0, mostMs: 8000 };
+export const USUAL_PATIENCE: Patience = { leastMs: 0, mostMs: 8000 };
 /** Growth is followed for longer than this only if the time will be enough to prove a leak. */
 const UNPROMISING_MS = 1500;
+/** One more spell could take the process past its cap. */
+const MOST_RSS_BYTES = 900 * MiB;
 
 export interface Loop {
   /** Rounds in the first spell, which are enough for a leak of one block a round to show. */
   readonly rounds: number;
   /** The most that a round has live. */
   readonly liveBytes?: number;
+  /** With its alignment. By default, all that is live. */
+  readonly largestBytes?: number;
   readonly patience?: Patience;
   /** For rounds that keep their blocks: how much each may add. Only growth beyond that counts. */
   readonly allowedBytes?: number;
@@ -97,6 +105,7 @@ export interface Growth {
 export async function findGrowth({
   rounds,
   liveBytes = 0,
+  largestBytes = liveBytes,
   patience = USUAL_PATIENCE,
   allowedBytes = 0,
   repeat,
@@ -136,7 +145,7 @@ export async function findGrowth({
       Math.max(
         one.limit(liveBytes) / inAll(one),
         patience.isThorough ? THOROUGH.leastRounds / done : 0,
-        Math.min(OUTLASTS_QUARANTINE / done, one.quarantined(liveBytes) / inAll(one)),
+        Math.min(OUTLASTS_QUARANTINE / done, one.heldBack(largestBytes, patience) / inAll(one)),
       );
     const [nearest] = growing.filter(isSteady).sort((a, b) => toProof(a) - toProof(b));
     const left = nearest ? toProof(nearest) : Number.POSITIVE_INFINITY;
@@ -144,9 +153,10 @@ export async function findGrowth({
     const isOutOfTime =
       (isHopeless || (!nearest && !patience.isThorough)) &&
       elapsedMs > Math.min(UNPROMISING_MS, patience.mostMs / 2);
-    const isFarPast = nearest !== undefined && left <= 1 && inAll(nearest) >= nearest.plenty;
+    const isFarPast = left <= 1 && (!patience.followsOn || growing.some((one) => inAll(one) >= one.plenty));
+    const isNearCap = (readings.at(-1)?.rssBytes ?? 0) > MOST_RSS_BYTES;
     const suspect = nearest ?? growing[0];
-    if (suspect && (isOutOfTime || isFarPast || (left <= 1 && !patience.isThorough)))
+    if (suspect && (isOutOfTime || isFarPast || isNearCap))
       return {
         resource: suspect.key,
         isProven: left <= 1,

@@ -3,9 +3,12 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { inspect } from '../../src/driver/allocator.ts';
 import { statusOf } from '../../src/driver/search/findings.ts';
+import { playScript, repeatScript } from '../../src/driver/search/play.ts';
+import { recordScript } from '../../src/driver/search/script.ts';
 import { search } from '../../src/driver/search/search.ts';
 import { Session } from '../../src/driver/session.ts';
 import { filesIn } from '../../src/native/build.ts';
+import { resolvePlugin } from '../../src/plugins/resolve.ts';
 import { racePlugin } from '../fixtures/fuzz/races.ts';
 import { fixture, heapbench, scratch } from '../support/cli.ts';
 import { runForJson } from '../support/run.ts';
@@ -81,6 +84,22 @@ describe('a rare path', () => {
     const args = ['fuzz', '-a', RARE, '--seed', '1', '--time', '5'];
     const { stdout } = await heapbench(args, { cwd: scratch(), env: { RARE_BUG: 'sized-free unmaps-more' } });
     expect(stdout.match(/^ {2}(fail|crash):/gm)).toEqual(['  fail:', '  crash:']);
+  });
+});
+
+describe('our own designs', () => {
+  it('glibc-like-bins stays valid when munmap is refused', async () => {
+    const { plugin } = await inspect(await resolvePlugin('glibc-like-bins'), new Session());
+    const [taken, freed] = recordScript((main) => main.free(main.malloc(200_000)));
+    const { found, log } = await playScript(plugin, [taken, { ...freed, refused: 1 }], new Session());
+    expect(log.events.filter(({ kind }) => kind === 'system-call').length).toBeGreaterThan(1);
+    expect(found).toBeUndefined();
+  });
+
+  it("share-rd's cache of 512 blocks is no leak", async () => {
+    const { plugin } = await inspect(await resolvePlugin('share-rd'), new Session());
+    const script = recordScript((main) => main.free(main.spawn().calloc(65_536)));
+    expect(await repeatScript(plugin, script, new Session())).toEqual({ isUnsettled: false });
   });
 });
 

@@ -18,7 +18,7 @@ const BUDGETS_FOR_A_SPELL = 12;
 export const looksLeaky = ({ liveBytes }: Tape, { rssBytes = 0, mappings = 0 }: Partial<Holdings>): boolean =>
   rssBytes > SUSPECT.timesLive * liveBytes.peak + SUSPECT.spareBytes || mappings > SUSPECT.mappings;
 
-type Options = Pick<Loop, 'patience' | 'allowedBytes'>;
+type Options = Pick<Loop, 'patience' | 'allowedBytes' | 'largestBytes'>;
 
 async function repeatAndWatch(
   plugin: Plugin,

@@ -9,7 +9,7 @@ import { has, hasRefusal, isAllocation, isThreaded, type Script } from './script
 export type Unpromised = 'refusal' | 'fork' | 'dirty' | 'contract';
 
 export function unpromisedIn({ script, failure }: FailingScript): Unpromised | undefined {
-  if (failure.rule === 'fork' || failure.step?.kind === 'fork') return 'fork';
+  if (failure.rule === 'fork' || (failure.step?.kind === 'fork' && failure.status !== 'fail')) return 'fork';
   // A bad block is a failure, whatever was refused.
   if (hasRefusal(script) && failure.status !== 'fail') return 'refusal';
   if (has(script, 'dirty')) return 'dirty';

@@ -26,6 +26,8 @@ export interface ScriptFailure extends Failure {
   readonly message: string;
   /** It showed only when the blocks that the script left live were freed. */
   readonly inCleanup?: boolean;
+  /** For a leak: by what standard it was shown. */
+  readonly patience?: Patience;
   /** The step that was being played. */
   readonly step?: Step;
 }
@@ -54,6 +56,7 @@ export interface Play {
 
 /** A race between threads that run at once needs many chances. */
 const CALLS_TOGETHER = { calls: 60_000, mostRepeats: 100, callsPerThread: 200 };
+export const THOROUGH_PATIENCE: Patience = { leastMs: 30, mostMs: 20_000, isThorough: true };
 const DIRTY_ARENA = { HEAPBENCH_DIRTY_ARENA: '1' };
 
 /** As the script needs the allocator loaded. */
@@ -158,17 +161,21 @@ export async function repeatScript(
   plugin: Plugin,
   script: Script,
   session: Session,
-  patience?: Patience,
+  patience: Patience = THOROUGH_PATIENCE,
 ): Promise<{ found?: FailingScript; isUnsettled?: boolean }> {
+  const largestBytes = script
+    .filter(isAllocation)
+    .reduce((most, { size, alignment }) => Math.max(most, size + alignment), 0);
   const file = new TapeFile(encode(script).tape);
   try {
     const growth = await findGrowthIn(plugin, file, session, {
-      patience,
+      patience: has(script, 'kept') ? { ...patience, leastMs: 0 } : patience,
       allowedBytes: allowedGrowth(script),
+      largestBytes,
     });
     if (!growth?.isProven) return { isUnsettled: growth !== undefined };
     const message = `when these calls are repeated, ${growth.message}`;
-    return { found: { script, failure: { rule: GROWTH, status: 'warn', message } } };
+    return { found: { script, failure: { rule: GROWTH, status: 'warn', message, patience } } };
   } finally {
     file.close();
   }

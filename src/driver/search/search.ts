@@ -8,7 +8,7 @@ import type { Session } from '../session.ts';
 import { type Coverage, openCoverage, type Reach } from './coverage.ts';
 import { gravestFirst, keyOf, statusOf, traitsOfLoop } from './findings.ts';
 import { type Subject, widestAlignmentOf } from './generate.ts';
-import { type FailingScript, type Play, playScript, repeatScript } from './play.ts';
+import { type FailingScript, type Play, playScript, repeatScript, THOROUGH_PATIENCE } from './play.ts';
 import { has, isCall, mend, type Script } from './script.ts';
 import { isFitToVary, TACTICS, type Tactic } from './tactics.ts';
 
@@ -49,7 +49,7 @@ const REPLAYS = 2;
 /** A trial that takes longer is following something up, for which its tactic should not lose its turns. */
 const MOST_CHARGED_MS = 400;
 /** Of the search's time, for one loop that keeps growing. */
-const GROWTH_PATIENCE = { leastMs: 30, share: 1 / 4, mostMs: 30_000 };
+const FOR_A_LOOP = { share: 1 / 4, mostMs: 30_000 };
 
 export class Search {
   readonly allocator: LoadedAllocator;
@@ -117,12 +117,8 @@ export class Search {
     const traits = traitsOfLoop(script);
     const leaks = this.found.filter(({ failure }) => failure.rule === GROWTH);
     if (leaks.some((leak) => traitsOfLoop(leak.script).every((trait) => traits.includes(trait)))) return;
-    const { leastMs, share, mostMs } = GROWTH_PATIENCE;
-    const patience = {
-      leastMs: has(script, 'kept') ? 0 : leastMs,
-      mostMs: Math.min(mostMs, share * this.timeMs),
-      isThorough: true,
-    };
+    const mostMs = Math.min(FOR_A_LOOP.mostMs, FOR_A_LOOP.share * this.timeMs);
+    const patience = { ...THOROUGH_PATIENCE, mostMs, followsOn: true };
     this.isRepeating = true;
     const { found, isUnsettled } = await repeatScript(this.allocator.plugin, script, this.session, patience);
     this.isRepeating = false;
