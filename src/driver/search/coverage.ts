@@ -76,7 +76,9 @@ export class Coverage {
     const share = random.pick([1, 1 / 4, leastRank === RANK.plain ? 1 / 16 : 1 / 2]);
     const drawn: number[] = [];
     for (const [address, { rank, holds, stuck }] of this.sites) {
-      const wear = (leastRank === RANK.plain ? holds / usualHolds : 0) + (STUCK_COST * stuck) / (holds + 1);
+      // There are few swaps, and one that is under a lock in one call may not be in another.
+      const blocking = leastRank === RANK.swap ? 0 : (STUCK_COST * stuck) / (holds + 1);
+      const wear = blocking + (leastRank === RANK.plain ? holds / usualHolds : 0);
       if (rank >= leastRank && random.chance(share / (1 + wear))) drawn.push(address);
     }
     return Uint32Array.from(drawn.length > 0 ? drawn : this.sites.keys()).sort();

@@ -46,6 +46,8 @@ interface Lane {
   thread: number;
   readonly live: Call[];
   onlyFrees: boolean;
+  /** The step at which its present thread took over. */
+  since: number;
 }
 
 /** The functions, besides the usual ones, that one script uses. */
@@ -161,12 +163,15 @@ export function generateScript(
   const firstThread = hasThreads && random.chance(0.7) ? 1 : 0;
   const lanes = Array.from(
     { length: laneCount },
-    (_, lane): Lane => ({ thread: firstThread + lane, live: [], onlyFrees: false }),
+    (_, lane): Lane => ({ thread: firstThread + lane, live: [], onlyFrees: false, since: 0 }),
   );
   const endsInWaves = random.chance(laneCount > 8 ? 0.7 : 0.1);
+  // A thread that needs a held one's block waits for it. Blocks that change hands only when old keep the others going.
+  const handOverAge = random.pick([0, 20, 100]);
   const wavePasses = random.int(1, 3);
   const end = (lane: Lane): void => {
     steps.push({ kind: 'end', thread: lane.thread });
+    lane.since = steps.length;
     lane.onlyFrees = lane !== lanes[0] && random.chance(shares.onlyFrees);
   };
 
@@ -174,22 +179,28 @@ export function generateScript(
     const lane = endsInWaves ? (lanes[turn % laneCount] as Lane) : random.pick(lanes);
     const { thread } = lane;
     const { live } = lane.onlyFrees || random.chance(shares.handOver) ? random.pick(lanes) : lane;
+    const isReady = (call?: Call): boolean =>
+      call !== undefined &&
+      ((live === lane.live && call.block >= lane.since) || call.block + handOverAge <= steps.length);
     const burst = random.logUniform(1, longestBurst);
     if (random.chance(shares.event * burst)) steps.push(drawEvent(random, thread, sizes.next(), subject));
 
-    if (live.length > 0 && !lane.onlyFrees && random.chance(shares.realloc)) {
-      const place = random.int(0, live.length - 1);
+    const place = random.int(0, live.length - 1);
+    if (isReady(live[place]) && !lane.onlyFrees && random.chance(shares.realloc)) {
       const old = live[place] as Call;
       const size = random.chance(0.5) ? sizes.near(old.size) : sizes.next();
       live[place] = add({ kind: 'realloc', thread, block: release(old), size, alignment: 0 });
     } else if (
       lane.onlyFrees ||
       liveBytes > roomBytes ||
-      random.chance(0.2 + (0.6 * live.length) / mostLive)
+      ((isReady(live[0]) || isReady(live.at(-1))) && random.chance(0.2 + (0.6 * live.length) / mostLive))
     ) {
       const nextPlace = random.pick([() => 0, () => live.length - 1, () => random.int(0, live.length - 1)]);
-      for (let i = 0; i < burst && live.length > 0; i++)
-        for (const old of live.splice(nextPlace(), 1)) add(freeOf(release(old), thread));
+      for (let i = 0; i < burst; i++) {
+        const ready = [nextPlace(), 0].find((one) => isReady(live[one]));
+        if (ready === undefined) break;
+        for (const old of live.splice(ready, 1)) add(freeOf(release(old), thread));
+      }
     } else {
       const sameSize = random.chance(0.6) ? sizes.next() : undefined;
       for (let i = 0; i < burst && hasTime() && liveBytes <= roomBytes; i++)

@@ -1,11 +1,13 @@
 #include "holds.h"
 
 #include "channel.h"
+#include "swap.h"
 #include "traps.h"
 #include "turns.h"
 
 #define MAX_PLANNED 64
 #define TURN_BITS 20
+#define STEPS_AWAITING_RETURN 100
 /* A planned hold must not be cut short by a call that is only slow. */
 #define SPIN_US_BY_CHANCE 200
 #define SPIN_US_PLANNED 5000
@@ -17,6 +19,14 @@ static __thread struct {
     } planned[MAX_PLANNED];
 } this_turn;
 
+/* A thread that is held at a compare-and-swap. */
+typedef struct {
+    seat_t *seat;
+    swap_t swap;
+    bool has_changed;
+} awaited_t;
+
+static awaited_t awaited;
 static uint32_t held_count;
 static uint64_t random_state;
 
@@ -46,20 +56,36 @@ static void hold_if_planned(uint32_t site) {
     arm_next_planned();
 }
 
-static void hold_by_chance(uint32_t site) {
+/* ABA shows only if the thread goes on just when the word has changed and then changed back. */
+static void release_on_return(void) {
+    if (!awaited.seat || turns.acting != 1) return;
+    if (!swap_would_succeed(awaited.swap))
+        awaited.has_changed = true;
+    else if (awaited.has_changed && random_below(2))
+        awaited.seat->resumes_at = 0;
+    else
+        awaited.has_changed = false;
+}
+
+static void hold_by_chance(uint32_t site, const ucontext_t *context) {
     /* The even turns start threads, and belong to no step. */
     bool is_step = own_seat->turn % 2 == 1;
     if (!is_step || held_count >= trap_file->most_held || random_below(trap_file->hold_odds) != 0) return;
-    uint32_t longest = trap_file->longest_hold >> random_below(3);
-    hold(site, (turns.latest | 1) + 3 + 2 * random_below(longest + 1), SPIN_US_BY_CHANCE);
+    swap_t swap = swap_at(context);
+    bool awaits = swap.word && !awaited.seat && random_below(2);
+    if (awaits) awaited = (awaited_t){own_seat, swap, false};
+    uint32_t steps =
+        awaits ? STEPS_AWAITING_RETURN : random_below((trap_file->longest_hold >> random_below(3)) + 1);
+    hold(site, (turns.latest | 1) + 3 + 2 * steps, SPIN_US_BY_CHANCE);
+    if (awaits) awaited.seat = NULL;
 }
 
-static void pass_site(uint32_t site) {
+static void pass_site(uint32_t site, const ucontext_t *context) {
     if (!own_seat || !own_seat->is_acting) return;
     if (trap_file->surveyed_turn && trap_file->surveyed_turn == own_seat->turn)
         log_event(EVENT_PASSED, address_of_site(site), own_seat->turn);
     else if (trap_file->hold_odds)
-        hold_by_chance(site);
+        hold_by_chance(site, context);
     else
         hold_if_planned(site);
 }
@@ -78,6 +104,7 @@ static void arm_every_site(void) {
 static void begin(void) {
     begin_turns();
     if (!trap_file) return;
+    turns.on_leaving = release_on_return;
     random_state = trap_file->seed;
     on_site = pass_site;
     if (trap_file->hold_odds) arm_every_site();
@@ -98,6 +125,7 @@ void do_turn_op(const player_t *player, const op_t *op) {
     case OP_LEAVE: return leave_turns();
     default:
         this_turn.planned_count = this_turn.made_count = 0;
+        release_on_return();
         take_turn(player->index, target, op->argument >> TURN_BITS, op->argument % (1 << TURN_BITS));
         log_event(EVENT_TURN, 0, target);
         if (trap_file) arm_some_sites();

@@ -17,7 +17,7 @@
 #include "status.h"
 
 trap_file_t *trap_file;
-void (*on_site)(uint32_t site);
+void (*on_site)(uint32_t site, const ucontext_t *context);
 static const char *library;
 static uintptr_t base;
 static instruction_t *originals;
@@ -71,7 +71,7 @@ static void on_trap(int signal, siginfo_t *info, void *context) {
     if (is_block)
         log_event(EVENT_REACHED, (uint32_t)address, 0);
     else if (on_site)
-        on_site(site);
+        on_site(site, context);
     errno = saved_errno;
 }
 

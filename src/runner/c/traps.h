@@ -6,6 +6,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <ucontext.h>
 
 #define MAX_EVENTS 65536
 
@@ -37,7 +38,7 @@ typedef struct {
 /* NULL unless the driver gave one. */
 extern trap_file_t *trap_file;
 /* Called in a thread that has hit a site's breakpoint, which is then no longer set. */
-extern void (*on_site)(uint32_t site);
+extern void (*on_site)(uint32_t site, const ucontext_t *context);
 
 /* Does nothing if the breakpoints are set already, or if the allocator has yet to be loaded. */
 void traps_open(void);
