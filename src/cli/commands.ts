@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 
 type Register = (program: Command) => void;
@@ -21,6 +22,8 @@ const COMMANDS = new Map<string, () => Promise<Register>>([
 
 /** Loads just the command that was typed, which starts sooner, or all of them for help and suggestions. */
 export function loadCommands(typed = ''): Promise<Register[]> {
+  // Its readings leave garbage, which in a long run fills whatever young generation V8 has grown, even while loading.
+  if (typed === 'explain') setFlagsFromString('--semi-space-growth-factor=1');
   const chosen = COMMANDS.get(typed);
   return Promise.all((chosen ? [chosen] : [...COMMANDS.values()]).map((load) => load()));
 }

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { explainPlan } from '../explain/explain.ts';
 import { resolvePlugins } from '../plugins/resolve.ts';
@@ -14,8 +13,6 @@ type ExplainFlags = ProgramFlags & { readonly once?: boolean };
 
 function explain(command: string[], flags: ExplainFlags): Promise<void> {
   const { allocator = ['system'], once } = flags;
-  // Each reading leaves garbage, for which V8 would go on enlarging its young generation as long as the program runs.
-  setFlagsFromString('--semi-space-growth-factor=1');
   return runProgramCommand(command, flags, async ({ named }) => {
     const plugins = await resolvePlugins(allocator, { named });
     plugins.forEach(requireNative);

@@ -29,7 +29,7 @@ async function reading<T>(path: string, use: (source: Source) => Promise<T>): Pr
 export const readTrace = (path: string): Promise<Trace> =>
   reading(path, async (source) => {
     const trace = await readSource(source);
-    if (trace.calls > 0) return trace;
+    if (trace.calls > 0 || trace.origin.script) return trace;
     throw new InputError(['it has no calls to replay', ...describeRepairs(trace.repairs)].join('; '));
   });
 

@@ -1,22 +1,21 @@
 /** Steady churn must stop growing. C promises no reuse, so growth is a warning. */
 
-import { GROWTH } from '../../src/runner/growth.ts';
+import { findGrowth, GROWTH } from '../../src/runner/growth.ts';
 import type { Address, Heap } from '../../src/runner/heap.ts';
 import type { Need } from '../../src/schema/reasons.ts';
-import { systemPageBytes } from '../../src/support/page-size.ts';
-import { formatBytes, formatCount, KiB, MiB } from '../../src/support/units.ts';
+import { formatBytes, KiB, MiB } from '../../src/support/units.ts';
 import { roomIn } from '../../src/tape/fit.ts';
 import { aligned, alignedFunctions, make } from './support/calls.ts';
 import { check, type Scene } from './support/define.ts';
+import { provenOrSkip } from './support/drills.ts';
 import { doublings, PAGE, range } from './support/sizes.ts';
 
 /** Allocates a block of each size, writes to it and frees it. Gives their addresses. */
 type Cycle = (heap: Heap, sizes: readonly number[]) => Promise<Address[]>;
 
 const SURVEY_ROUNDS = 24;
-const BATCH = 16;
-/** Growth must go on after this much, which is more than caches and default quarantines hold. */
-const SETTLING = { bytes: 4 * MiB, blocks: 8192 };
+const BATCH = { usual: 16, small: 256 };
+const FIRST_SPELL_BYTES = 64 * KiB;
 
 async function touchAndFree(heap: Heap, addresses: Address[]): Promise<Address[]> {
   const granted = addresses.filter(Boolean);
@@ -38,24 +37,26 @@ async function findSuspects(heap: Heap, cycle: Cycle, sizes: readonly number[]):
   return [...suspects].filter((_, i) => i === 0 || i === suspects.size - 1);
 }
 
-async function expectSteady({ heap, warn }: Scene, cycle: Cycle, size: number, what: string): Promise<void> {
-  const residentEach = Math.min(size, systemPageBytes());
-  const batch = size > MiB ? 1 : BATCH;
-  const count = size > MiB ? 64 : Math.min(SETTLING.blocks, SETTLING.bytes / Math.min(size, PAGE));
-  for (let spell = 0; spell < 2; spell++) {
-    const before = heap.rssBytes();
-    for (let done = 0; done < count; done += batch) {
-      if ((await cycle(heap, Array<number>(batch).fill(size))).includes(0n))
-        return warn(`ran out of memory in steady churn of ${size} B ${what}: are they reused?`, GROWTH);
-    }
-    const grown = heap.rssBytes() - before;
-    if (grown < (count * residentEach) / 2) return;
-    if (spell > 0)
-      warn(
-        `RSS keeps growing in steady churn of ${size} B ${what}: ${formatBytes(grown)} over the last ${formatCount(Math.ceil(count))}, all freed`,
-        GROWTH,
-      );
-  }
+/** Says whether it warned. */
+async function leaksAt(scene: Scene, cycle: Cycle, size: number, what: string): Promise<boolean> {
+  const { heap, warn } = scene;
+  const fitting = roomIn(heap.traits.contract?.heapBytes) / (4 * size);
+  const batch = size > MiB ? 1 : size > KiB || fitting < BATCH.small ? BATCH.usual : BATCH.small;
+  let ranOut = false;
+  const growth = await findGrowth({
+    rounds: batch * Math.ceil(FIRST_SPELL_BYTES / (batch * Math.min(size, PAGE))),
+    liveBytes: batch * size,
+    largestBytes: size,
+    async repeat(blocks) {
+      for (let done = 0; done < blocks && !ranOut; done += batch)
+        ranOut = (await cycle(heap, Array<number>(batch).fill(size))).includes(0n);
+      return !ranOut;
+    },
+    holdings: () => heap.holdings(),
+  });
+  const leak = ranOut ? 'ran out of memory, though each block was freed' : provenOrSkip(scene, growth);
+  if (leak) warn(`${leak}, in steady churn of ${size} B ${what}`, GROWTH);
+  return leak !== undefined;
 }
 
 const steady = (id: string, what: string, sizes: readonly number[], cycle: Cycle, needs: Need[] = []) =>
@@ -69,10 +70,11 @@ const steady = (id: string, what: string, sizes: readonly number[], cycle: Cycle
       if (scene.heap.traits.features.quarantine)
         scene.skip('its quarantine holds freed blocks back on purpose');
       const { heapBytes = Number.POSITIVE_INFINITY } = scene.heap.traits.contract ?? {};
-      const fitting = sizes.filter((size) => 4 * BATCH * size <= roomIn(heapBytes));
+      const fitting = sizes.filter((size) => 4 * BATCH.usual * size <= roomIn(heapBytes));
       if (fitting.length === 0) scene.skip({ kind: 'small-heap', heapBytes });
-      for (const size of await findSuspects(scene.heap, cycle, fitting))
-        await expectSteady(scene, cycle, size, what);
+      // The larger shows a leak sooner.
+      for (const size of (await findSuspects(scene.heap, cycle, fitting)).reverse())
+        if (await leaksAt(scene, cycle, size, what)) return;
     },
   });
 

@@ -78,6 +78,8 @@ describe('a rare path', () => {
     expect(stdout).toMatch(listing);
     expect(code).toBe(1);
     await expectProgramShows(cwd, { RARE_BUG }, symptom);
+    const replay = ['run', '-a', RARE, '--trace', ...filesIn(cwd, '.hbt'), '--no-save'];
+    expect((await heapbench(replay, { env: { RARE_BUG } })).code).toBe(1);
   });
 
   it('goes on past the first bug, and lists each cause once, the gravest first', async () => {

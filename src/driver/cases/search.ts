@@ -11,7 +11,7 @@ import { replayScript } from '../search/replay.ts';
 import { search } from '../search/search.ts';
 import type { Session } from '../session.ts';
 
-const SHARE = { trials: 40, mostMs: 1500 };
+const SHARE = { trials: 40, mostMs: 3000 };
 
 async function outcomeFor(found: FailingScript, { plugin }: LoadedAllocator): Promise<Outcome> {
   const message = describeFailure(found, await placesIn(plugin, found.script));
