@@ -2,15 +2,15 @@
 
 import { inspect, type LoadedAllocator } from '../driver/allocator.ts';
 import type { Plan } from '../driver/run.ts';
-import { describeFailure, describeScript, type Places, placesIn } from '../driver/search/describe.ts';
+import { describeFailure, describeScript, placesIn } from '../driver/search/describe.ts';
 import { statusOf } from '../driver/search/findings.ts';
 import type { FailingScript } from '../driver/search/play.ts';
 import { countCalls } from '../driver/search/script.ts';
 import { Session, type Settings } from '../driver/session.ts';
-import { byCause } from '../fuzz/causes.ts';
+import { byCause, type Located } from '../fuzz/causes.ts';
 import { type FailedWorkload, failAgain } from '../fuzz/from-run.ts';
 import { writeReproducer } from '../fuzz/reproducer.ts';
-import { type Shrunk, shrink } from '../fuzz/shrink.ts';
+import { shrink } from '../fuzz/shrink.ts';
 import { choiceWords } from '../plugins/choice.ts';
 import { caseKey } from '../schema/report.ts';
 import { printable, shellCommand } from '../support/text.ts';
@@ -25,8 +25,6 @@ export interface Destination {
   /** Flags that `run` needs to load the allocator in the same way. */
   readonly flags: readonly string[];
 }
-
-type Located = Shrunk & { readonly places: Places };
 
 /** Writes a shrunk failure's reproducer, and gives the text that presents them. */
 async function saveAndPresent(
@@ -81,7 +79,7 @@ export async function shrinkAndSave(
     return { ...shrunk, places: await placesIn(plugin, shrunk.script) };
   });
   const causes = [];
-  for (const alike of byCause(located, ({ places }) => [...places.values()]))
+  for (const alike of byCause(located))
     causes.push({
       ...(alike[0] as Located),
       text: await saveAndPresent(allocator, alike, destination, settings.signal),

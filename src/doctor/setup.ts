@@ -19,26 +19,13 @@ import type { Observation } from './noise.ts';
 const COARSE_TIMER_NS = 100;
 const TOOLS = [
   { name: 'addr2line', use: 'gives the line at which your C crashed', debianPackage: 'binutils' },
+  { name: 'objdump', use: 'lets fuzz measure coverage and hold threads', debianPackage: 'binutils' },
   { name: 'objcopy', use: 'is for exec and build', debianPackage: 'binutils' },
   { name: 'gdb', use: 'is for run --gdb', debianPackage: 'gdb' },
   { name: 'git', use: 'is for gate --base-ref', debianPackage: 'git' },
 ];
 
 type Seen = Omit<Observation, 'topic'>;
-
-/** Whatever stops a look is the advice, since heapbench's errors say what to do. */
-async function observe(
-  topic: string,
-  failed: string,
-  look: () => Seen | Promise<Seen>,
-): Promise<Observation> {
-  try {
-    return { topic, ...(await look()) };
-  } catch (error) {
-    const cause = causeOf(error);
-    return { topic, found: failed, advice: cause.charAt(0).toUpperCase() + cause.slice(1) };
-  }
-}
 
 async function timer(): Promise<Seen> {
   const { name, resolutionNs, overheadNs } = await measureTimer(new Session());
@@ -66,9 +53,15 @@ export async function observeSetup(): Promise<{ observations: Observation[]; can
     { topic: 'heapbench', found: `${version}, on Node ${process.versions.node}` },
   ];
   const needs = async (topic: string, failed: string, look: () => Seen | Promise<Seen>): Promise<boolean> => {
-    const observation = await observe(topic, failed, look);
-    observations.push(observation);
-    return observation.found !== failed;
+    try {
+      observations.push({ topic, ...(await look()) });
+      return true;
+    } catch (error) {
+      // Whatever stops a look is the advice, since heapbench's errors say what to do.
+      const cause = causeOf(error);
+      observations.push({ topic, found: failed, advice: cause.charAt(0).toUpperCase() + cause.slice(1) });
+      return false;
+    }
   };
   const canRun =
     (await needs('system', `${system}: not supported`, () => {

@@ -1,17 +1,19 @@
 import { basename } from 'node:path';
 import { RunnerDied } from '../runner/failure.ts';
 import type { Plugin } from '../runner/plugin.ts';
+import type { SourceFrame } from '../schema/reasons.ts';
+import { describeFrames } from '../schema/sentences.ts';
 import { runTool } from '../support/processes.ts';
 import { formatAddress } from '../support/units.ts';
 
 const MAX_PLACES = 3;
-const looked = new Map<string, Promise<string>>();
+const looked = new Map<string, Promise<SourceFrame[]>>();
 
 /** Without its parameters, or what a template was given. */
 const plainName = (name: string): string =>
   name.replaceAll('(anonymous namespace)::', '').replace(/<.*>/, '').replace(/\(.*/, '');
 
-async function lookUp(library: string, addresses: readonly string[]): Promise<string> {
+async function lookUp(library: string, addresses: readonly string[]): Promise<SourceFrame[]> {
   const { stdout } = await runTool(['addr2line', '-f', '-C', '-i', '-e', library, ...addresses], {
     timeoutMs: 10_000,
   });
@@ -20,33 +22,37 @@ async function lookUp(library: string, addresses: readonly string[]): Promise<st
   );
   return places
     .slice(0, MAX_PLACES)
-    .map(([, name = '', file = '', line]) => `${plainName(name)} (${basename(file)}:${line})`)
-    .join(', called from ');
+    .map(([, name = '', file = '', line]) => ({
+      function: plainName(name),
+      file: basename(file),
+      line: Number(line),
+    }));
 }
 
 /** The function and line of each address, innermost first, for a user's sources or a library with debug information. */
 export async function sourceOf(
   { load, origin }: Plugin,
   addresses: readonly bigint[],
-): Promise<string | undefined> {
+): Promise<SourceFrame[]> {
   if (
     (origin !== 'sources' && origin !== 'library' && origin !== 'built-in') ||
     !load.library ||
     addresses.length === 0
   )
-    return undefined;
+    return [];
   const key = `${load.library} ${addresses}`;
   const site = looked.get(key) ?? lookUp(load.library, addresses.map(formatAddress));
   looked.set(key, site);
-  return (await site) || undefined;
+  return site;
 }
 
 /** Adds them to a crash. */
 export async function locateCrash(error: unknown, plugin: Plugin): Promise<void> {
   if (!(error instanceof RunnerDied) || plugin.origin === 'built-in') return;
   const linkedAt = BigInt(plugin.load.linkedAt ?? 0);
-  error.failure.site = await sourceOf(
+  const frames = await sourceOf(
     plugin,
     error.death.status.frames.map((offset) => offset + linkedAt),
   );
+  if (frames.length > 0) Object.assign(error.failure, { frames, site: describeFrames(frames) });
 }

@@ -1,13 +1,17 @@
 /** One bug fails in many ways. Once they are shrunk, those ways need the same few steps. */
 import { symptomOf } from '../driver/results/causes.ts';
+import type { Places } from '../driver/search/describe.ts';
 import { gravestFirst, unpromisedIn } from '../driver/search/findings.ts';
-import type { FailingScript } from '../driver/search/play.ts';
 import { isAllocation, isByNew, isCall } from '../driver/search/script.ts';
 import { GROWTH } from '../runner/growth.ts';
+import type { Shrunk } from './shrink.ts';
+
+export type Located = Shrunk & { readonly places: Places };
 
 /** Two findings that share any of these have one cause. */
-function marksOf(found: FailingScript, places: readonly string[]): string[] {
-  const { script, failure } = found;
+function marksOf(found: Located): string[] {
+  const { script, failure, places } = found;
+  const [place] = places.size === 1 ? places.values() : [];
   const kinds = script.map((step) => (isCall(step) && isByNew(step) ? 'new' : step.kind));
   const uses = [...new Set(kinds)]
     .filter((kind) => !['malloc', 'free', 'sparse', 'unmeasured'].includes(kind))
@@ -18,18 +22,15 @@ function marksOf(found: FailingScript, places: readonly string[]): string[] {
     // The same kinds of step, on blocks within about four times the size.
     `${failure.rule === GROWTH} ${uses} ${Math.floor(Math.log2(largest) / 2)}`,
     failure.site ? symptom : `${symptom} ${uses}`,
-    ...(places.length === 1 ? [`held in ${places[0]?.split(/[ +]/)[0]}`] : []),
+    ...(place ? [`held in ${place.function ?? place.text}`] : []),
   ].map((mark) => `${unpromisedIn(found)} ${mark}`);
 }
 
 /** The gravest first, and in each the plainest to read. */
-export function byCause<Found extends FailingScript>(
-  all: readonly Found[],
-  placesOf: (found: Found) => readonly string[],
-): Found[][] {
-  const causes: { marks: Set<string>; members: Found[] }[] = [];
+export function byCause(all: readonly Located[]): Located[][] {
+  const causes: { marks: Set<string>; members: Located[] }[] = [];
   for (const found of all.toSorted(gravestFirst)) {
-    const marks = marksOf(found, placesOf(found));
+    const marks = marksOf(found);
     const cause = causes.find((one) => marks.some((mark) => one.marks.has(mark))) ?? {
       marks: new Set(),
       members: [],

@@ -75,6 +75,15 @@ const failureOf = (message: string): Failure => ({
   ),
 });
 
+function withFrames(failure: Failure): Failure {
+  if (!failure.site || failure.frames) return failure;
+  const frames = failure.site.split(', called from ').map((place) => {
+    const [, name = place, file = '', line] = /^(.*) \((.*):(\d+)\)$/s.exec(place) ?? [];
+    return { function: name, file, line: count(line) };
+  });
+  return { ...failure, frames };
+}
+
 /** Their one idle spell had a few calls in it. */
 function migrateMetrics(metrics: Metrics): Metrics {
   const { idle, idleWithCalls } = metrics.rssBytes;
@@ -89,7 +98,7 @@ function migrateResult(result: Result): Result {
     ...result,
     ...(status === 'skip' && { skip: result.skip ?? fieldsOf(message, SKIPS) }),
     ...((isFailure(status) || (status === 'warn' && !verdict)) && {
-      failure: result.failure ?? failureOf(message),
+      failure: withFrames(result.failure ?? failureOf(message)),
     }),
     ...(result.metrics && { metrics: migrateMetrics(result.metrics) }),
     ...(notes && { noteFields: result.noteFields ?? notes.map((note) => fieldsOf(note, NOTES)) }),

@@ -12,12 +12,16 @@ const kind = <Kind extends string, Shape extends z.ZodRawShape>(name: Kind, shap
 const count = z.number();
 const text = z.string();
 
+const sourceFrameSchema = z.object({ function: text, file: text, line: count });
+export type SourceFrame = z.infer<typeof sourceFrameSchema>;
+
 export const failureSchema = z.object({
   rule: text.describe(
     'What was broken, such as overlap, misaligned, SIGSEGV or hang; or else the id of the case',
   ),
   call: text.optional().describe('The function in which the process ended'),
   site: text.optional().describe("The place in the allocator's source at which it ended"),
+  frames: z.array(sourceFrameSchema).optional().describe('The same place and its callers, innermost first'),
   nearNull: z.boolean().optional().describe('For a bad access: it was at or just after address 0 or -1'),
   uses: z
     .array(z.string())

@@ -1,7 +1,7 @@
 import { describeMappingLimit } from '../support/ulimit.ts';
 import { formatBytes, formatCount, plural } from '../support/units.ts';
 import { CLAUSE_NAMES, CONVENTION_NAMES, type Contract, waives } from './contract.ts';
-import type { Need, Note, Skip } from './reasons.ts';
+import type { Need, Note, Skip, SourceFrame } from './reasons.ts';
 
 const NAMES: Partial<Record<Need, string>> = { aligned: 'aligned allocation', 'c++': 'operator new' };
 
@@ -90,3 +90,7 @@ export function describeContract(name: string, contract: Contract): string {
 
 /** For what comes in a case's own words, and on which no code decides. */
 export const inWords = (text: string): { kind: 'other'; text: string } => ({ kind: 'other', text });
+
+/** Innermost first. */
+export const describeFrames = (frames: readonly SourceFrame[]): string =>
+  frames.map((frame) => `${frame.function} (${frame.file}:${frame.line})`).join(', called from ');

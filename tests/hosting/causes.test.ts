@@ -4,6 +4,7 @@ import { heapbench } from '../support/cli.ts';
 import { bumpAllocator, folderWith, runForJson } from '../support/run.ts';
 import { failuresIn } from './support.ts';
 
+const frame = (name, line) => ({ function: name, file: 'mm.c', line });
 const causesOf = (...failures) =>
   withCauses(failures.map((failure) => ({ allocator: 'mine', status: 'fail', failure }))).map(
     ({ cause }) => cause,
@@ -12,10 +13,10 @@ const causesOf = (...failures) =>
 test('what follows from a damaged heap has its cause, and what cannot has its own', () => {
   const [overlap, crash, late, dirty, ofNull] = causesOf(
     { rule: 'overlap', calls: 9 },
-    { rule: 'SIGSEGV', site: 'merge (mm.c:9)', uses: ['realloc'] },
+    { rule: 'SIGSEGV', frames: [frame('merge', 9)], uses: ['realloc'] },
     { rule: 'misaligned', calls: 5000 },
     { rule: 'not-zero', uses: ['calloc'] },
-    { rule: 'SIGSEGV', site: 'mm_free (mm.c:3)', clause: 'free-null' },
+    { rule: 'SIGSEGV', frames: [frame('mm_free', 3)], clause: 'free-null' },
   );
   expect([crash, late]).toEqual([overlap, overlap]);
   expect(new Set([overlap, dirty, ofNull]).size).toBe(3);
@@ -31,7 +32,7 @@ test("damage that needs realloc doesn't explain a crash without it", () => {
 test('one line is one cause, whoever called it', () => {
   const [first, second] = ['free', 'malloc'].map((caller) => ({
     rule: 'SIGSEGV',
-    site: `unlink (mm.c:9), called from ${caller} (mm.c:1)`,
+    frames: [frame('unlink', 9), frame(caller, 1)],
   }));
   expect(new Set(causesOf(first, second)).size).toBe(1);
 });

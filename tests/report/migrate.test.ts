@@ -3,7 +3,7 @@ import { groupProblems } from '../../src/report/analysis/problems.ts';
 import { playedOnOneThread } from '../../src/report/analysis.ts';
 import { migrateReport } from '../../src/report/migrate.ts';
 import { readReport } from '../../src/report/read.ts';
-import { describeNote, describeSkip } from '../../src/schema/sentences.ts';
+import { describeFrames, describeNote, describeSkip } from '../../src/schema/sentences.ts';
 import { fixture } from '../support/cli.ts';
 import { readJson, runForJson } from '../support/run.ts';
 
@@ -27,6 +27,16 @@ test.each([
   ['mimalloc', 'claim-canaries', { kind: 'unclaimed', feature: 'canaries' }],
 ])('the skip of %s on %s gets its fields', (allocator, id, skip) => {
   expect(resultOf(allocator, id).skip).toEqual(skip);
+});
+
+test("a crash's site gets its frames", () => {
+  const site = 'take (my heap.c:9), called from my_malloc (my heap.c:31)';
+  const crashed = { ...report.results[0], status: 'crash', failure: { rule: 'SIGSEGV', site } };
+  const { frames } = migrateReport({ ...report, results: [crashed] }).results[0].failure;
+  expect([frames[1], describeFrames(frames)]).toEqual([
+    { function: 'my_malloc', file: 'my heap.c', line: 31 },
+    site,
+  ]);
 });
 
 test('the fields give back each old sentence', () => {

@@ -1,6 +1,7 @@
 /** One bug fails many cases, in more than one way. This tells which of an allocator's failures go together. */
 import type { Failure } from '../../schema/reasons.ts';
 import { isFailure, type Result } from '../../schema/report.ts';
+import { describeFrames } from '../../schema/sentences.ts';
 
 /** They show that the heap is damaged, after which anything may follow. */
 const DAMAGE = ['overlap', 'damaged', 'invalid-heap'];
@@ -13,11 +14,16 @@ type Failed = Pick<Result, 'status' | 'failure'>;
 const failureOf = ({ failure, status }: Failed): Failure => failure ?? { rule: status };
 const usesOf = (result: Result): readonly string[] => failureOf(result).uses ?? [];
 
+const isMisaligned = (result: Failed): boolean => failureOf(result).rule === 'misaligned';
+/** It was asked for a wider alignment than usual. */
+const ignoresAlignment = (result: Failed): boolean =>
+  isMisaligned(result) && failureOf(result).call === 'aligned';
+
 /** The rule that was broken, and where. A crash's place counts for more than its signal or its callers. */
 export function symptomOf(result: Failed): string {
-  const { rule, site, call } = failureOf(result);
-  if (site) return `in ${site.split(', called from ')[0]}`;
-  if (rule === 'misaligned') return call === 'aligned' ? 'alignment ignored' : rule;
+  const { rule, frames = [], call } = failureOf(result);
+  if (frames.length > 0) return `in ${describeFrames(frames.slice(0, 1))}`;
+  if (rule === 'misaligned') return ignoresAlignment(result) ? 'alignment ignored' : rule;
   return call ? `${rule} in ${call}` : rule;
 }
 
@@ -52,11 +58,10 @@ function causesOf(failures: readonly Result[]): Map<Result, string> {
   const explains = (cause: Result, other: Result): boolean =>
     usesOf(cause).every((use) => usesOf(other).includes(use));
   // Blocks that are never aligned are a bug of their own, where damage misaligns only a late one.
-  const misalignment = ordinary.find((result) => symptomOf(result) === 'misaligned');
+  const misalignment = ordinary.find((result) => isMisaligned(result) && !ignoresAlignment(result));
   const isOwnBug = (result: Result): boolean =>
-    symptomOf(result) === 'alignment ignored' ||
-    (symptomOf(result) === 'misaligned' &&
-      (misalignment?.failure?.calls ?? 0) <= (damage[0]?.failure?.calls ?? 0));
+    ignoresAlignment(result) ||
+    (isMisaligned(result) && (misalignment?.failure?.calls ?? 0) <= (damage[0]?.failure?.calls ?? 0));
 
   for (const result of ordinary) {
     const { rule } = failureOf(result);
@@ -64,7 +69,8 @@ function causesOf(failures: readonly Result[]): Map<Result, string> {
     const mayFollow = (DAMAGE.includes(rule) || AFTERMATH.test(rule)) && !isOwnBug(result);
     const root = mayFollow ? damage.find((one) => explains(one, result)) : undefined;
     const fromDamage = root && ['damaged heap', ...usesOf(root)].join(' with ');
-    const fromMisalignment = symptom === 'alignment ignored' ? bySymptom.get('misaligned') : undefined;
+    const fromMisalignment =
+      ignoresAlignment(result) && misalignment ? bySymptom.get(symptomOf(misalignment)) : undefined;
     const known = DAMAGE.includes(rule) ? undefined : bySymptom.get(symptom);
     const cause = known ?? fromDamage ?? fromMisalignment ?? symptom;
     bySymptom.set(symptom, cause);

@@ -1,5 +1,6 @@
 /** An optimiser merges lines that do the same, so a crash's line is checked on a build without one. */
 import type { Plugin } from '../../runner/plugin.ts';
+import type { Failure } from '../../schema/reasons.ts';
 import type { Report, Result } from '../../schema/report.ts';
 import { InputError } from '../../support/errors.ts';
 import { inspect } from '../allocator.ts';
@@ -17,13 +18,13 @@ interface Run extends Settings {
   readonly cases: readonly SelectedCase[];
 }
 
-/** What takes the place of each site, or nothing where that crash did not come again. */
+/** The failure that takes the place of each site's, or nothing where that crash did not come again. */
 async function recheck(
   plugin: Plugin,
   crashes: readonly Result[],
   run: Run,
-): Promise<Map<string, string | undefined>> {
-  const sites = new Map<string, string | undefined>();
+): Promise<Map<string, Failure | undefined>> {
+  const sites = new Map<string, Failure | undefined>();
   if (!plugin.unoptimised || crashes.length === 0) return sites;
   const session = new Session(run);
   const { library, linkedAt } = await plugin.unoptimised();
@@ -42,7 +43,7 @@ async function recheck(
       1,
     );
     const isAlike = again.failure?.rule === failure.rule && again.failure.call === failure.call;
-    sites.set(failure.site, isAlike ? again.failure?.site : undefined);
+    sites.set(failure.site, isAlike ? again.failure : undefined);
   }
   return sites;
 }
@@ -61,9 +62,13 @@ export async function withConfirmedLines(report: Report, run: Run): Promise<Repo
     for (const crash of crashes) {
       const { failure, message } = crash;
       if (!failure?.site || !sites.has(failure.site)) continue;
-      const site = sites.get(failure.site);
+      const { site, frames = failure.frames } = sites.get(failure.site) ?? {};
       const said = message?.replace(failure.site, (old) => site ?? old + UNCONFIRMED);
-      changed.set(crash, { ...crash, message: said, failure: { ...failure, site: site ?? failure.site } });
+      changed.set(crash, {
+        ...crash,
+        message: said,
+        failure: { ...failure, frames, site: site ?? failure.site },
+      });
     }
   }
   if (changed.size === 0) return report;

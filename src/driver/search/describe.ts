@@ -1,17 +1,18 @@
 /** Puts scripts, and what the search made of them, into words. */
 import type { Plugin } from '../../runner/plugin.ts';
 import type { Call, Condition } from '../../schema/script.ts';
+import { describeFrames } from '../../schema/sentences.ts';
 import { formatDuration, formatShare, plural } from '../../support/units.ts';
 import { describeVastSize, spellCall } from '../../tape/decode.ts';
 import { sourceOf } from '../crash-site.ts';
 import { openCoverage, type Reach } from './coverage.ts';
 import { holdsIn } from './encode.ts';
 import { type Unpromised, unpromisedIn } from './findings.ts';
-import type { FailingScript } from './play.ts';
+import { type FailingScript, sitesIn } from './play.ts';
 import { isThreaded, type Script, wayOf } from './script.ts';
 
 /** The place in the allocator of each site at which a script holds a thread. */
-export type Places = ReadonlyMap<number, string>;
+export type Places = ReadonlyMap<number, { readonly text: string; readonly function?: string }>;
 
 const CONDITION_LINES: Readonly<Record<Condition, string | undefined>> = {
   together: '(the threads run at once)',
@@ -31,14 +32,15 @@ const OCCASIONS: Readonly<Record<Unpromised, string>> = {
 };
 
 export async function placesIn(plugin: Plugin, script: Script): Promise<Places> {
-  const places = new Map<number, string>();
-  const sites = new Set(script.flatMap((step) => (step.kind === 'resume' ? step.site : [])));
-  const coverage = sites.size > 0 ? await openCoverage(plugin) : '';
-  for (const site of sites)
-    places.set(
-      site,
-      (await sourceOf(plugin, [BigInt(site)])) ?? (typeof coverage === 'string' ? '' : coverage.nameOf(site)),
-    );
+  const sites = [...sitesIn(script)];
+  const coverage = sites.length > 0 ? await openCoverage(plugin) : '';
+  const placeOf = async (site: number) => {
+    const frames = await sourceOf(plugin, [BigInt(site)]);
+    if (frames.length > 0) return { text: describeFrames(frames), function: frames[0]?.function };
+    return { text: typeof coverage === 'string' ? 'the allocator' : coverage.nameOf(site) };
+  };
+  const places = new Map<number, Awaited<ReturnType<typeof placeOf>>>();
+  for (const site of sites) places.set(site, await placeOf(site));
   return places;
 }
 
@@ -51,7 +53,7 @@ export function describeScript(script: Script, places: Places = new Map()): stri
     const who = `thread ${step.thread}`;
     const start = step.thread === threads && threads++ ? [`${who} starts`] : [];
     const held = (holds.get(index) ?? []).map(
-      ({ site }) => `    and is held in ${places.get(site) || 'the allocator'}`,
+      ({ site }) => `    and is held in ${places.get(site)?.text ?? 'the allocator'}`,
     );
     const act = (text: string): string[] => [...start, threaded ? `${who}: ${text}` : text, ...held];
     switch (step.kind) {
@@ -79,7 +81,7 @@ export function describeFailure(found: FailingScript, places: Places): string {
   const unpromised = unpromisedIn(found);
   const [place] = places.size === 1 ? places.values() : [];
   const hold = place
-    ? `; a thread had been held in ${place}`
+    ? `; a thread had been held in ${place.text}`
     : places.size > 0
       ? '; threads had been held inside it'
       : '';

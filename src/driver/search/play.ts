@@ -68,7 +68,7 @@ export function pluginFor(plugin: Plugin, script: Script): Plugin {
   };
 }
 
-const sitesIn = (script: Script): Uint32Array =>
+export const sitesIn = (script: Script): Uint32Array =>
   Uint32Array.from(
     new Set(script.flatMap((step) => (step.kind === 'resume' && step.site > 0 ? step.site : []))),
   ).sort();

@@ -26,6 +26,8 @@ const BY_RULE: Readonly<Record<string, string>> = {
   null: 'A size is probably rounded or mapped to a class wrongly.',
   'new-failure':
     'Callers of new do not test for null, so it must throw. Only its nothrow form returns null, and that never throws.',
+  'stray-unmap': 'Check the address and the length that it gives munmap, guard pages and headers included.',
+  'too-small': WRAPS,
   init: 'Its start-up failed, so no call was made.',
   memory: 'It takes new memory without end: are freed blocks found again?',
 };
@@ -43,8 +45,8 @@ const BY_USE: Readonly<Record<string, string>> = {
   calloc: 'It shows only with calloc, so look at how many bytes are cleared.',
 };
 
-const isFromChecker = ({ rule, call, site = '' }: Failure, checker: string): boolean =>
-  rule === 'invalid-heap' || call === 'validate_heap' || site.includes(`${checker} (`);
+const isFromChecker = ({ rule, call, frames = [] }: Failure, checker: string): boolean =>
+  rule === 'invalid-heap' || call === 'validate_heap' || frames.some((frame) => frame.function === checker);
 
 function misalignmentHint(failures: readonly Failure[]): string {
   if (failures[0]?.call === 'aligned')
