@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Variables } from '../src/plugins/settings/catalogue.ts';
-import { descendantsOf, sharesOf } from '../src/runner/proc.ts';
+import { descendantsOf, sharesOf } from '../src/runner/process/proc.ts';
 import { sum } from '../src/stats/ratio.ts';
 import { runTool } from '../src/support/processes.ts';
 import { KiB } from '../src/support/units.ts';

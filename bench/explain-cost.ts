@@ -7,7 +7,7 @@ import { launch } from '../src/exec/launch.ts';
 import { withScratchFolder } from '../src/exec/scratch.ts';
 import { serve } from '../src/exec/server/serve.ts';
 import type { ServerSettings } from '../src/exec/server/settings.ts';
-import { descendantsOf, memoryOf } from '../src/runner/proc.ts';
+import { descendantsOf, memoryOf } from '../src/runner/process/proc.ts';
 import { median } from '../src/stats/summary.ts';
 import { findProgram } from '../src/support/find-program.ts';
 import { shellCommand } from '../src/support/text.ts';

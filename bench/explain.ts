@@ -1,6 +1,6 @@
 /** `heapbench explain` on programs whose answer is known. */
 import { explain } from '../src/api.ts';
-import { descendantsOf, memoryOf } from '../src/runner/proc.ts';
+import { descendantsOf, memoryOf } from '../src/runner/process/proc.ts';
 import { largestPart } from '../src/schema/memory.ts';
 import { runTool } from '../src/support/processes.ts';
 import { formatBytes, formatCount, formatDuration, formatRatio } from '../src/support/units.ts';

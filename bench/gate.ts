@@ -6,7 +6,7 @@ import { copyFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { isThreaded, workloadsOf } from '../src/report/analysis.ts';
-import type { Change } from '../src/schema/gate.ts';
+import type { Change } from '../src/schema/gate-report.ts';
 import { caseKey, reportSchema } from '../src/schema/report.ts';
 import { median } from '../src/stats/summary.ts';
 import { packageRoot } from '../src/support/paths.ts';

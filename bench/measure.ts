@@ -3,10 +3,10 @@ import { runPlan } from '../src/driver/run.ts';
 import type { Settings } from '../src/driver/session.ts';
 import { type ExecPlan, execPlan } from '../src/exec/exec.ts';
 import { noInput } from '../src/exec/input.ts';
-import type { AllocatorChoice } from '../src/plugins/choice.ts';
 import { resolvePlugins } from '../src/plugins/resolve.ts';
+import type { AllocatorChoice } from '../src/plugins/spec/choice.ts';
 import type { Metrics, Ratio } from '../src/schema/metrics.ts';
-import type { ProgramMetrics } from '../src/schema/program.ts';
+import type { ProgramMetrics } from '../src/schema/program-run.ts';
 
 /** The figures that `heapbench run` reports for each allocator on one workload. */
 export async function measure(

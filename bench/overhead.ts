@@ -12,7 +12,7 @@ import { buildNative } from '../src/native/build.ts';
 import { preloadEnvironment } from '../src/native/preload.ts';
 import { resolvePlugin } from '../src/plugins/resolve.ts';
 import type { Plugin } from '../src/runner/plugin.ts';
-import type { TapeFile } from '../src/runner/tape-file.ts';
+import type { TapeFile } from '../src/runner/protocol/tape-file.ts';
 import { summarizeRatios } from '../src/stats/ratio.ts';
 import { geometricMean, median } from '../src/stats/summary.ts';
 import { fastestCpus } from '../src/support/cpus.ts';

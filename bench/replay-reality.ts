@@ -3,7 +3,7 @@ import { traceCase } from '../src/cases/trace-case.ts';
 import { execPlan } from '../src/exec/exec.ts';
 import { noInput } from '../src/exec/input.ts';
 import { withScratchFolder } from '../src/exec/scratch.ts';
-import { locate, PRODUCTION } from '../src/plugins/installed.ts';
+import { locate, PRODUCTION } from '../src/plugins/libraries/installed.ts';
 import { resolvePlugins } from '../src/plugins/resolve.ts';
 import { packageRoot } from '../src/support/paths.ts';
 import { runTool } from '../src/support/processes.ts';

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { isDeepStrictEqual } from 'node:util';
 import { withScratchFolder } from '../src/exec/scratch.ts';
 import { type Recommendation, type TuneOptions, tune } from '../src/index.ts';
-import { locate, PRODUCTION } from '../src/plugins/installed.ts';
+import { locate, PRODUCTION } from '../src/plugins/libraries/installed.ts';
 import type { Variables } from '../src/plugins/settings/catalogue.ts';
 import { summarizeRatios } from '../src/stats/ratio.ts';
 import { geometricMean } from '../src/stats/summary.ts';

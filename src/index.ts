@@ -10,13 +10,13 @@ export {
 } from './cases/case.ts';
 export { type Config, defineConfig } from './config/schema.ts';
 export { readReport } from './report/read.ts';
-export type { Address, Heap } from './runner/heap.ts';
 export {
   type Allocator,
   type AllocatorMemory,
   defineAllocator,
   type Offset,
 } from './runner/js/define-allocator.ts';
+export type { Address, Heap } from './runner/probes/heap.ts';
 export type { Explanation } from './schema/explanation.ts';
 export type { Memory } from './schema/memory.ts';
 export type { Metrics } from './schema/metrics.ts';

@@ -1,4 +1,4 @@
-import type { Heap } from '../runner/heap.ts';
+import type { Heap } from '../runner/probes/heap.ts';
 import type { Clause } from '../schema/contract.ts';
 import type { Failure, Need, Note, Skip } from '../schema/reasons.ts';
 import type { Recording } from '../schema/recording.ts';

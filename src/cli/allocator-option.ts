@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import type { AllocatorChoice } from '../plugins/choice.ts';
+import type { AllocatorChoice } from '../plugins/spec/choice.ts';
 
 export interface AllocatorFlag {
   readonly allocator?: AllocatorChoice[];

@@ -4,7 +4,7 @@ import type { Project } from '../config/load.ts';
 import { runWithBeside } from '../driver/beside.ts';
 import { takeShard } from '../driver/cases/shard.ts';
 import { type Plan, runPlan } from '../driver/run.ts';
-import { gateAgainstSaved } from '../gate/saved/gate.ts';
+import { gateAgainstSaved } from '../gate/saved/compare-reports.ts';
 import { selectionLike } from '../gate/saved/scope.ts';
 import { readReport } from '../report/read.ts';
 import type { Report } from '../schema/report.ts';

@@ -1,8 +1,8 @@
 /** The flags that `gate` and `run --baseline` share. */
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Project } from '../config/load.ts';
-import type { SavedGateOptions } from '../gate/saved/gate.ts';
-import { thresholdsSchema } from '../schema/gate.ts';
+import type { SavedGateOptions } from '../gate/saved/compare-reports.ts';
+import { thresholdsSchema } from '../schema/gate-report.ts';
 import { DEFAULT_REFERENCE } from '../schema/reference.ts';
 import { formatBytes, parseBytes } from '../support/units.ts';
 import type { OutputFlags } from './outputs.ts';

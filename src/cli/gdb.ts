@@ -1,6 +1,6 @@
 import { prepareDebugging } from '../driver/debug.ts';
 import type { Plan } from '../driver/run.ts';
-import { requireGdb } from '../runner/gdb.ts';
+import { requireGdb } from '../runner/process/gdb.ts';
 import { isFailure } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { printable } from '../support/text.ts';

@@ -5,7 +5,7 @@ import { INCLUDE_FOLDER } from '../native/build.ts';
 import { QUESTION_MARK } from '../plugins/adapters/file.ts';
 import { writeAdapter } from '../plugins/adapters/write.ts';
 import { subjectAt } from '../plugins/resolve.ts';
-import { SOURCE_FILE } from '../plugins/source-set.ts';
+import { SOURCE_FILE } from '../plugins/sources/source-set.ts';
 import { causeOf, InputError } from '../support/errors.ts';
 import { makeFolder, writeAtomically } from '../support/files.ts';
 import { packageRoot } from '../support/paths.ts';

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { designs } from '../../allocators/index.ts';
 import { loadProject, type Project } from '../config/load.ts';
 import { selectCases } from '../driver/cases/select.ts';
-import { locate, PRODUCTION } from '../plugins/installed.ts';
+import { locate, PRODUCTION } from '../plugins/libraries/installed.ts';
 import { coloursFor, wrap } from '../report/terminal/layout.ts';
 import { printable } from '../support/text.ts';
 import { type ConfigFlag, configOption } from './config-option.ts';

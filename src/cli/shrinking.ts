@@ -11,7 +11,7 @@ import { byCause, type Located } from '../fuzz/causes.ts';
 import { type FailedWorkload, failAgain } from '../fuzz/from-run.ts';
 import { writeReproducer } from '../fuzz/reproducer.ts';
 import { shrink } from '../fuzz/shrink.ts';
-import { choiceWords } from '../plugins/choice.ts';
+import { choiceWords } from '../plugins/spec/choice.ts';
 import { caseKey } from '../schema/report.ts';
 import { printable, shellCommand } from '../support/text.ts';
 import { formatCount, plural } from '../support/units.ts';

@@ -1,8 +1,8 @@
 import { type Selection, selectCases } from '../driver/cases/select.ts';
 import type { Plan } from '../driver/run.ts';
-import type { AllocatorChoice } from '../plugins/choice.ts';
-import { SANITIZE_FLAGS } from '../plugins/link.ts';
 import { defaultSpecs, resolvePlugins } from '../plugins/resolve.ts';
+import { SANITIZE_FLAGS } from '../plugins/sources/link.ts';
+import type { AllocatorChoice } from '../plugins/spec/choice.ts';
 import { buildRunner } from '../runner/launch.ts';
 import { requireLinux } from '../support/platform.ts';
 import type { Project } from './load.ts';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { UserCase } from '../cases/case.ts';
 import { TUNABLES } from '../plugins/settings/catalogue.ts';
-import { thresholdsSchema } from '../schema/gate.ts';
+import { thresholdsSchema } from '../schema/gate-report.ts';
 import { namedAllocatorSchema } from '../schema/named-allocator.ts';
 import { NEEDS } from '../schema/reasons.ts';
 

@@ -1,7 +1,7 @@
 import { AssertionError } from 'node:assert';
 import type { Attack, AttackContext, Probe, ProbeContext, UserCase } from '../cases/case.ts';
-import { AllocatorFailure, Skipped } from '../runner/failure.ts';
-import type { Heap } from '../runner/heap.ts';
+import { AllocatorFailure, Skipped } from '../runner/failures/failure.ts';
+import type { Heap } from '../runner/probes/heap.ts';
 import { VERDICTS } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { printable } from '../support/text.ts';

@@ -7,7 +7,7 @@ import { measureTimer } from '../driver/results/environment.ts';
 import { Session } from '../driver/session.ts';
 import { cacheFolder } from '../native/cache.ts';
 import { findCompiler } from '../native/compiler.ts';
-import { locate, PRODUCTION } from '../plugins/installed.ts';
+import { locate, PRODUCTION } from '../plugins/libraries/installed.ts';
 import { causeOf } from '../support/errors.ts';
 import { requireLinux } from '../support/platform.ts';
 import { runTool } from '../support/processes.ts';

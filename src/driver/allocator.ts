@@ -1,5 +1,5 @@
 import { proveSettings, withIgnored } from '../plugins/settings/proof.ts';
-import { RunnerDied, Skipped } from '../runner/failure.ts';
+import { RunnerDied, Skipped } from '../runner/failures/failure.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import type { Traits } from '../runner/traits.ts';
 import type { AllocatorEntry, SettingProof } from '../schema/allocator.ts';

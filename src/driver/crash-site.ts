@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { RunnerDied } from '../runner/failure.ts';
+import { RunnerDied } from '../runner/failures/failure.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import type { SourceFrame } from '../schema/reasons.ts';
 import { describeFrames } from '../schema/sentences.ts';
@@ -20,13 +20,11 @@ async function lookUp(library: string, addresses: readonly string[]): Promise<So
   const places = [...stdout.matchAll(/^(.+)\n(.+):([1-9]\d*).*$/gm)].filter(
     ([, , file]) => !/^\/(usr|rustc)\//.test(file ?? ''),
   );
-  return places
-    .slice(0, MAX_PLACES)
-    .map(([, name = '', file = '', line]) => ({
-      function: plainName(name),
-      file: basename(file),
-      line: Number(line),
-    }));
+  return places.slice(0, MAX_PLACES).map(([, name = '', file = '', line]) => ({
+    function: plainName(name),
+    file: basename(file),
+    line: Number(line),
+  }));
 }
 
 /** The function and line of each address, innermost first, for a user's sources or a library with debug information. */

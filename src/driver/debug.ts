@@ -1,9 +1,9 @@
 /** Runs one case twice: as usual, to learn which of its processes goes wrong, and then with that one under gdb. */
 
 import type { Case } from '../cases/case.ts';
-import { AllocatorFailure } from '../runner/failure.ts';
-import { inferiorOf, underGdb } from '../runner/gdb.ts';
+import { AllocatorFailure } from '../runner/failures/failure.ts';
 import type { Plugin } from '../runner/plugin.ts';
+import { inferiorOf, underGdb } from '../runner/process/gdb.ts';
 import type { Runner } from '../runner/runner.ts';
 import type { Failure } from '../schema/reasons.ts';
 import { InputError } from '../support/errors.ts';

@@ -2,7 +2,7 @@
 
 import { constants } from 'node:os';
 import { rejectedSettingsIn } from '../plugins/settings/complaints.ts';
-import { AllocatorFailure, RunnerDied, Skipped } from '../runner/failure.ts';
+import { AllocatorFailure, RunnerDied, Skipped } from '../runner/failures/failure.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import type { Skip } from '../schema/reasons.ts';
 import { mappingLimit } from '../support/ulimit.ts';

@@ -3,10 +3,10 @@
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { rejectedSettingsIn } from '../plugins/settings/complaints.ts';
-import { endingOf, signalName } from '../runner/child.ts';
-import { describeCap, type Ending, statusOf } from '../runner/failure.ts';
-import type { Limits } from '../runner/watchdog.ts';
-import type { ProgramTimeline } from '../schema/program.ts';
+import { describeCap, type Ending, statusOf } from '../runner/failures/failure.ts';
+import { endingOf, signalName } from '../runner/process/child.ts';
+import type { Limits } from '../runner/process/watchdog.ts';
+import type { ProgramTimeline } from '../schema/program-run.ts';
 import type { Failure } from '../schema/reasons.ts';
 import type { Status } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';

@@ -1,5 +1,5 @@
 /** Which programs a command runs, seen from outside. That needs nothing of them, but misses the briefest. */
-import { cpuMs, descendantsOf, executableOf, mappingsOf, memoryOf } from '../runner/proc.ts';
+import { cpuMs, descendantsOf, executableOf, mappingsOf, memoryOf } from '../runner/process/proc.ts';
 import type { Onlooker } from './launch.ts';
 
 /** All the processes of one executable. */

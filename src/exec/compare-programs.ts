@@ -6,7 +6,7 @@ import type { CaseOutcomes, Subject } from '../driver/results/subject.ts';
 import type { Session } from '../driver/session.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
 import type { Plugin } from '../runner/plugin.ts';
-import { EXEC_SUITE } from '../schema/program.ts';
+import { EXEC_SUITE } from '../schema/program-run.ts';
 import type { Report } from '../schema/report.ts';
 import { findProgram } from '../support/find-program.ts';
 import { awaitAll } from '../support/promises.ts';

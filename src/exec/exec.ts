@@ -7,7 +7,7 @@ import { Random } from '../support/random.ts';
 import type { Candidate } from './candidate.ts';
 import { comparePrograms, type ProgramComparison, type ProgramPlan } from './compare-programs.ts';
 import { programOutcome } from './outcome.ts';
-import { Rounds } from './rounds.ts';
+import { ProgramRounds } from './rounds.ts';
 import { speedOf } from './speed.ts';
 import { limitsOf, type Until } from './until.ts';
 
@@ -26,7 +26,7 @@ async function measure(
 ): Promise<void> {
   const { precision } = plan;
   const limits = limitsOf(plan);
-  const rounds = new Rounds(program, new Random(session.seed, 'rounds'));
+  const rounds = new ProgramRounds(program, new Random(session.seed, 'rounds'));
   const needsMore = (candidate: Candidate, base: Candidate): boolean => {
     const { figure } = speedOf(program);
     return !precision || !isPrecise(rounds.pairedRatios(candidate, base, figure), precision);

@@ -1,5 +1,5 @@
 /** The memory of a program's processes, followed from outside at as little cost to them as will do. */
-import { descendantsOf, memoryOf, sharesOf } from '../runner/proc.ts';
+import { descendantsOf, memoryOf, sharesOf } from '../runner/process/proc.ts';
 import { sum } from '../stats/ratio.ts';
 
 /** Looking takes a core from the program, so each dear kind of look gets this share of the time. */

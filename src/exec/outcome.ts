@@ -1,16 +1,16 @@
 import type { Outcome } from '../driver/results/outcome.ts';
-import type { ProgramFigure, ProgramMetrics } from '../schema/program.ts';
+import type { ProgramFigure, ProgramMetrics } from '../schema/program-run.ts';
 import { inWords } from '../schema/sentences.ts';
 import { median, medianInterval } from '../stats/summary.ts';
 import type { Candidate } from './candidate.ts';
 import { describeOrphans } from './orphans.ts';
 import type { Program } from './program.ts';
-import type { Rounds, RunFigure } from './rounds.ts';
+import type { ProgramRounds, RunFigure } from './rounds.ts';
 import { isStillClimbing } from './server/footprint.ts';
 
 export interface ProgramEvidence {
   readonly program: Program;
-  readonly rounds: Rounds;
+  readonly rounds: ProgramRounds;
   /** What ratios are to. */
   readonly base: Candidate;
   readonly missedPrecision?: number;

@@ -3,8 +3,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildNative } from '../native/build.ts';
 import { behindPreload } from '../native/preload.ts';
-import { assignmentsOf } from '../plugins/choice.ts';
 import type { Variables } from '../plugins/settings/catalogue.ts';
+import { assignmentsOf } from '../plugins/spec/choice.ts';
 import { C_FOLDER } from './launch.ts';
 
 const EVENTS = ['ran', 'ran-on-musl', 'started', 'started-without-variables'] as const;

@@ -3,7 +3,7 @@ import { skipped } from '../driver/results/outcome.ts';
 import type { Session } from '../driver/session.ts';
 import { usesMusl } from '../native/obstacle.ts';
 import { preloadAll } from '../native/preload.ts';
-import type { Limits } from '../runner/watchdog.ts';
+import type { Limits } from '../runner/process/watchdog.ts';
 import { geometricMean } from '../stats/summary.ts';
 import { InputError } from '../support/errors.ts';
 import { findProgram } from '../support/find-program.ts';

@@ -12,7 +12,7 @@ type Round = ReadonlyMap<Candidate, ProgramRun>;
 const TIMES: readonly RunFigure[] = ['wallMs', 'cpuMs'];
 
 /** The measured runs of a program. With slicing, times come from sliced pairs, and the rest from whole runs. */
-export class Rounds {
+export class ProgramRounds {
   private readonly whole: Round[] = [];
   private readonly sliced: Round[] = [];
   private readonly program: Program;

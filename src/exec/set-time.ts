@@ -1,5 +1,5 @@
 /** Notices work that runs for a set time, whatever does it: stop the program for a while, and it still ends on time. */
-import { descendantsOf, runningNs } from '../runner/proc.ts';
+import { descendantsOf, runningNs } from '../runner/process/proc.ts';
 import { sum } from '../stats/ratio.ts';
 import type { ProgramRun } from './answer.ts';
 import type { Onlooker } from './launch.ts';

@@ -1,7 +1,7 @@
 /** Reads the ledger in a watched process. c/ledger.h lays it out. */
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
-import { mappingsOf } from '../runner/proc.ts';
+import { mappingsOf } from '../runner/process/proc.ts';
 import { KiB, MiB } from '../support/units.ts';
 import { WATCHER_NAME } from './watcher.ts';
 

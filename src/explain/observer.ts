@@ -1,7 +1,7 @@
 /** Follows a watched program: over time, at its peak and at its end. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { higherPeak } from '../accounting/parts.ts';
-import { memoryOf, procFile } from '../runner/proc.ts';
+import { memoryOf, procFile } from '../runner/process/proc.ts';
 import type { Explanation, GiveBack } from '../schema/explanation.ts';
 import type { Parts } from '../schema/memory.ts';
 import { sum } from '../stats/ratio.ts';

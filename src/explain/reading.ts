@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import type { HeapParts } from '../accounting/heap-pages.ts';
 import { sumOfHeaps, withTotal } from '../accounting/parts.ts';
-import { descendantsOf, procFile, sharesOf } from '../runner/proc.ts';
+import { descendantsOf, procFile, sharesOf } from '../runner/process/proc.ts';
 import type { Outside } from '../schema/explanation.ts';
 import type { PageMap, Parts } from '../schema/memory.ts';
 import { sum } from '../stats/ratio.ts';

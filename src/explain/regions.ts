@@ -1,5 +1,5 @@
 /** A process's mappings, with how much of each is resident. */
-import { procFile } from '../runner/proc.ts';
+import { procFile } from '../runner/process/proc.ts';
 import { KiB } from '../support/units.ts';
 
 export interface Region {

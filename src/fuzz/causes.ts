@@ -3,7 +3,7 @@ import { symptomOf } from '../driver/results/causes.ts';
 import type { Places } from '../driver/search/describe.ts';
 import { gravestFirst, unpromisedIn } from '../driver/search/findings.ts';
 import { isAllocation, isByNew, isCall } from '../driver/search/script.ts';
-import { GROWTH } from '../runner/growth.ts';
+import { GROWTH } from '../runner/failures/growth.ts';
 import type { Shrunk } from './shrink.ts';
 
 export type Located = Shrunk & { readonly places: Places };

@@ -8,7 +8,7 @@ import { type FailingScript, playScript, repeatScript } from '../driver/search/p
 import { isThreaded, mend, recordScript, under, withFinalFrees } from '../driver/search/script.ts';
 import type { Session } from '../driver/session.ts';
 import { problemKey } from '../report/analysis/problems.ts';
-import { GROWTH, USUAL_PATIENCE } from '../runner/growth.ts';
+import { GROWTH, USUAL_PATIENCE } from '../runner/failures/growth.ts';
 import { hasAlignedAllocation } from '../runner/traits.ts';
 import { isFailure, type Report, type Result } from '../schema/report.ts';
 import { buildTape, type TapeThread } from '../tape/builder.ts';

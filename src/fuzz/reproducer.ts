@@ -4,14 +4,14 @@ import { dirname, join, resolve } from 'node:path';
 import type { LoadedAllocator } from '../driver/allocator.ts';
 import { describeScript } from '../driver/search/describe.ts';
 import type { FailingScript } from '../driver/search/play.ts';
-import { lastLine } from '../runner/failure.ts';
+import { lastLine } from '../runner/failures/failure.ts';
 import { causeOf, InputError } from '../support/errors.ts';
 import { assertWritable, makeFolder, writeAtomically } from '../support/files.ts';
 import { hashOf } from '../support/hash.ts';
 import { runTool } from '../support/processes.ts';
 import { formatCount, formatDuration } from '../support/units.ts';
 import { writeHbt } from '../trace/write.ts';
-import { type CProgram, programOf } from './program.ts';
+import { type CProgram, programOf } from './c-program.ts';
 import { traceOf } from './trace.ts';
 
 export const DEFAULT_FOLDER = 'reproducers';

@@ -2,7 +2,7 @@ import { encode } from '../driver/search/encode.ts';
 import { type FailingScript, playScript, repeatScript, type ScriptFailure } from '../driver/search/play.ts';
 import { has, mend, type Script, withFinalFrees } from '../driver/search/script.ts';
 import { Session, type Settings } from '../driver/session.ts';
-import { GROWTH } from '../runner/growth.ts';
+import { GROWTH } from '../runner/failures/growth.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import type { Step } from '../schema/script.ts';
 import { hashOf } from '../support/hash.ts';

@@ -1,6 +1,6 @@
 import type { FailingScript } from '../driver/search/play.ts';
 import { isCall, isThreaded, plainSteps } from '../driver/search/script.ts';
-import { GROWTH } from '../runner/growth.ts';
+import { GROWTH } from '../runner/failures/growth.ts';
 import { EventLog } from '../trace/event-log.ts';
 import { noRepairs } from '../trace/repairs.ts';
 import { Kind, SHRINKER, type Trace } from '../trace/trace.ts';

@@ -1,5 +1,5 @@
 /** The figures that a gate compares, and how far each must move to count. */
-import type { GateMetric, Thresholds } from '../schema/gate.ts';
+import type { GateMetric, Thresholds } from '../schema/gate-report.ts';
 import type { Metrics } from '../schema/metrics.ts';
 import type { Pair } from './pair.ts';
 

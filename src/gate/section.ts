@@ -1,4 +1,4 @@
-import { type Gate, type GateSide, gateVerdict, type Thresholds } from '../schema/gate.ts';
+import { type Gate, type GateSide, gateVerdict, type Thresholds } from '../schema/gate-report.ts';
 import { plural } from '../support/units.ts';
 import type { Pair } from './pair.ts';
 

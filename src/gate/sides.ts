@@ -1,9 +1,9 @@
 /** From what the user typed to what each side of a gate is. */
 import { closeSync, openSync, readSync, realpathSync, statSync } from 'node:fs';
 import { adapterFor, adapterPathFor } from '../plugins/adapters/file.ts';
-import type { NamedAllocators } from '../plugins/named.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
-import { optionWordsOf, parseSpec } from '../plugins/spec.ts';
+import type { NamedAllocators } from '../plugins/spec/named.ts';
+import { optionWordsOf, parseSpec } from '../plugins/spec/spec.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import { InputError } from '../support/errors.ts';
 import { writeAtomically } from '../support/files.ts';

@@ -1,7 +1,7 @@
 /** Changes of status and of security verdict. */
 
 import type { Outcome } from '../driver/results/outcome.ts';
-import type { Change } from '../schema/gate.ts';
+import type { Change } from '../schema/gate-report.ts';
 import { isFailure, type Status, VERDICTS } from '../schema/report.ts';
 import { opposite, type Pair, type Side } from './pair.ts';
 

@@ -7,7 +7,7 @@ import { compile, findCompiler } from '../native/compiler.ts';
 import type { Found, Recipe } from '../runner/plugin.ts';
 import { hashOf } from '../support/hash.ts';
 import { packageRoot } from '../support/paths.ts';
-import { type BuildOptions, linkPlugin, PLUGIN_FLAGS } from './link.ts';
+import { type BuildOptions, linkPlugin, PLUGIN_FLAGS } from './sources/link.ts';
 
 const COMMON_FOLDER = join(packageRoot, 'allocators/common');
 const TABLE = 'get_test_allocator';

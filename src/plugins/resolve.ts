@@ -6,12 +6,14 @@ import type { Found, Plugin } from '../runner/plugin.ts';
 import { InputError } from '../support/errors.ts';
 import { didYouMean } from '../support/suggest.ts';
 import { designPlugin } from './built-in.ts';
-import { type AllocatorChoice, assignmentsOf } from './choice.ts';
-import { withExtras } from './extras.ts';
-import { glibcPlugin, installedPlugin, locate, PRODUCTION, systemPlugin } from './installed.ts';
-import { javascriptPlugin, scriptAt } from './javascript.ts';
-import type { BuildOptions } from './link.ts';
-import { type NamedAllocators, namedPlugin } from './named.ts';
+import { javascriptPlugin, scriptAt } from './javascript/javascript.ts';
+import { withExtras } from './libraries/extras.ts';
+import { glibcPlugin, installedPlugin, locate, PRODUCTION, systemPlugin } from './libraries/installed.ts';
+import { Search } from './reading/search.ts';
+import type { BuildOptions } from './sources/link.ts';
+import { HEADER_FILE, SOURCE_FILE } from './sources/source-set.ts';
+import { type AllocatorChoice, assignmentsOf } from './spec/choice.ts';
+import { type NamedAllocators, namedPlugin } from './spec/named.ts';
 import {
   applyOptions,
   checkOptions,
@@ -19,11 +21,9 @@ import {
   LIBRARY_OPTIONS,
   SOURCE_OPTIONS,
   sourceOptionsOf,
-} from './options.ts';
-import { Search } from './reading/search.ts';
-import { HEADER_FILE, SOURCE_FILE } from './source-set.ts';
-import { defaultName, movedSpec, parseSpec, type Spec } from './spec.ts';
-import { SHARED_LIBRARY, type Subject } from './subject.ts';
+} from './spec/options.ts';
+import { defaultName, movedSpec, parseSpec, type Spec } from './spec/spec.ts';
+import { SHARED_LIBRARY, type Subject } from './spec/subject.ts';
 
 const KNOWN_NAMES = [...designs.map(({ name }) => name), 'system', ...PRODUCTION.map(({ name }) => name)];
 

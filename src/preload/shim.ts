@@ -6,7 +6,7 @@ import { filesIn, INCLUDE_FOLDER, ownFlags } from '../native/build.ts';
 import { cached } from '../native/cache.ts';
 import { compile, findCompiler } from '../native/compiler.ts';
 import { readElf } from '../native/elf.ts';
-import { PLUGIN_FLAGS } from '../plugins/link.ts';
+import { PLUGIN_FLAGS } from '../plugins/sources/link.ts';
 import { C_ALIGNMENT } from '../runner/traits.ts';
 import { InputError } from '../support/errors.ts';
 import { packageRoot } from '../support/paths.ts';

@@ -1,11 +1,11 @@
 import { stringify } from 'csv-stringify/sync';
-import { assignmentsOf } from '../plugins/choice.ts';
-import type { Change } from '../schema/gate.ts';
+import { assignmentsOf } from '../plugins/spec/choice.ts';
+import type { Change } from '../schema/gate-report.ts';
 import { type Memory, PARTS } from '../schema/memory.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { printable, shellCommand } from '../support/text.ts';
 import { isExplain } from './analysis/explained.ts';
-import { COSTS, type Cost, isExec, LATER_COSTS, SERVER_COSTS } from './analysis/program.ts';
+import { COSTS, type Cost, isExec, LATER_COSTS, SERVER_COSTS } from './analysis/program-ranking.ts';
 import { rankWorkloads } from './analysis/ranking.ts';
 import { isConclusive } from './sections/recommendation.ts';
 import { siteName } from './sections/site-names.ts';

@@ -1,16 +1,16 @@
-import { assignmentsOf } from '../plugins/choice.ts';
-import type { Change } from '../schema/gate.ts';
+import { assignmentsOf } from '../plugins/spec/choice.ts';
+import type { Change } from '../schema/gate-report.ts';
 import { caseKey, type Report, type Result } from '../schema/report.ts';
 import { formatBytes, formatLatency, formatRate, formatRatio, formatShare } from '../support/units.ts';
 import { groupProblems } from './analysis/problems.ts';
-import { ALL_COSTS } from './analysis/program.ts';
+import { ALL_COSTS } from './analysis/program-ranking.ts';
 import { fails, failuresOf, groupBy, labelOf } from './analysis.ts';
 import { present } from './document.ts';
 import { attributes, type Markup, markup } from './markup.ts';
 import { diagnosisOf, findingsOf } from './sections/diagnosis.ts';
-import { describeChange } from './sections/gate.ts';
+import { describeChange } from './sections/gate-results.ts';
 import { hintFor } from './sections/hints.ts';
-import { COST_NAMES } from './sections/program.ts';
+import { COST_NAMES } from './sections/program-results.ts';
 import { adviceOf, isConclusive } from './sections/recommendation.ts';
 
 interface Test {

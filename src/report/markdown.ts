@@ -1,7 +1,7 @@
 import type { Report } from '../schema/report.ts';
 import { printable, printableCommand } from '../support/text.ts';
 import { plural } from '../support/units.ts';
-import { rankPrograms } from './analysis/program.ts';
+import { rankPrograms } from './analysis/program-ranking.ts';
 import {
   type Cell,
   captionAbove,
@@ -19,10 +19,10 @@ import { estimateSections } from './sections/estimate.ts';
 import { explanationSections } from './sections/explanation.ts';
 import { firstTableBlocks } from './sections/first-table.ts';
 import { fragmentationSections } from './sections/fragmentation.ts';
-import { gateSections, unchangedSections } from './sections/gate.ts';
+import { gateSections, unchangedSections } from './sections/gate-results.ts';
 import { headlineOf, tallyOf } from './sections/headline.ts';
 import { everyProblemSections, failureSections, remarkSections } from './sections/problems.ts';
-import { programLeads, programTable } from './sections/program.ts';
+import { programLeads, programTable } from './sections/program-results.ts';
 import { candidateSections, recommendationSections } from './sections/recommendation.ts';
 import { scalingSections } from './sections/scaling.ts';
 import { securitySections } from './sections/security.ts';

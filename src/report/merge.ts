@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import { withCauses } from '../driver/results/causes.ts';
-import { type Gate, gateVerdict } from '../schema/gate.ts';
+import { type Gate, gateVerdict } from '../schema/gate-report.ts';
 import type { Merged } from '../schema/merged.ts';
-import { isProgramSuite } from '../schema/program.ts';
+import { isProgramSuite } from '../schema/program-run.ts';
 import { type CaseEntry, caseKey, type Report } from '../schema/report.ts';
 import { InputError } from '../support/errors.ts';
 import { printable } from '../support/text.ts';

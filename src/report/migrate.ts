@@ -3,7 +3,7 @@
  * the only code that knows those sentences.
  */
 
-import type { Change } from '../schema/gate.ts';
+import type { Change } from '../schema/gate-report.ts';
 import type { Metrics } from '../schema/metrics.ts';
 import { type Failure, NEEDS, type Note, type Skip } from '../schema/reasons.ts';
 import {

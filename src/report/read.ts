@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { gateVerdict } from '../schema/gate.ts';
+import { gateVerdict } from '../schema/gate-report.ts';
 import { caseKey, type Report, reportSchema, SCHEMA_VERSION } from '../schema/report.ts';
 import { causeOf, InputError } from '../support/errors.ts';
 import { printable, readText } from '../support/text.ts';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { buildNative } from '../native/build.ts';
 import { InputError } from '../support/errors.ts';
 import { packageRoot } from '../support/paths.ts';
-import { Skipped } from './failure.ts';
+import { Skipped } from './failures/failure.ts';
 import type { Companion, Plugin } from './plugin.ts';
 
 const BUILDS: Record<Companion, { readonly source: string; readonly flags: readonly string[] }> = {

@@ -4,9 +4,9 @@ import { preloadAll } from '../native/preload.ts';
 import { FUNCTIONS } from '../schema/functions.ts';
 import { packageRoot } from '../support/paths.ts';
 import { formatAddress } from '../support/units.ts';
-import type { Launch } from './child.ts';
 import { buildCompanion } from './companions.ts';
 import type { Plugin, PluginKind } from './plugin.ts';
+import type { Launch } from './process/child.ts';
 
 export const UBSAN = '-fsanitize=undefined';
 /** A report ends in an abort, and all signals are left to the runner, whose handler records the stack. */

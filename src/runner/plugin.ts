@@ -1,7 +1,7 @@
 import type { AllocatorEntry } from '../schema/allocator.ts';
 import type { Contract } from '../schema/contract.ts';
 import type { Symbols } from '../schema/functions.ts';
-import type { Launch } from './child.ts';
+import type { Launch } from './process/child.ts';
 
 /** Besides serving, a JavaScript runner can check the allocator's shape, or be ready to weigh it from before it loads. */
 export type Purpose = 'serve' | 'validate' | 'weigh';

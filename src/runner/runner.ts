@@ -1,15 +1,15 @@
 import { callAt, callsBefore, describeCall } from '../tape/decode.ts';
 import { kindAt, OP, type Tape } from '../tape/format.ts';
-import type { Launch } from './child.ts';
-import { AllocatorFailure, type Death, type Place, RunnerDied } from './failure.ts';
-import { Finding } from './findings.ts';
-import { Heap } from './heap.ts';
+import { AllocatorFailure, type Death, type Place, RunnerDied } from './failures/failure.ts';
+import { Finding } from './failures/findings.ts';
 import type { Plugin, Terms } from './plugin.ts';
-import { type ProcessOptions, RunnerProcess } from './process.ts';
-import { encodeWords, FRAME, type Frame, PASSES, type Pass, REQUEST } from './protocol.ts';
-import { RowQueue } from './rows.ts';
-import { type CoreReading, readCore, type SlicePlan, sliceRequest } from './slices.ts';
-import type { ThreadStatus } from './status-file.ts';
+import { Heap } from './probes/heap.ts';
+import { RowQueue } from './probes/rows.ts';
+import type { Launch } from './process/child.ts';
+import { type ProcessOptions, RunnerProcess } from './process/process.ts';
+import { encodeWords, FRAME, type Frame, PASSES, type Pass, REQUEST } from './protocol/protocol.ts';
+import { type CoreReading, readCore, type SlicePlan, sliceRequest } from './protocol/slices.ts';
+import type { ThreadStatus } from './protocol/status-file.ts';
 import { readTraits, type Traits } from './traits.ts';
 
 export interface RunnerOptions extends ProcessOptions {

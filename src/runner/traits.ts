@@ -2,7 +2,7 @@ import { type Features, GUARD_LOCATIONS } from '../schema/allocator.ts';
 import type { Contract } from '../schema/contract.ts';
 import { FUNCTIONS, type FunctionName } from '../schema/functions.ts';
 import type { Plugin } from './plugin.ts';
-import type { Frame } from './protocol.ts';
+import type { Frame } from './protocol/protocol.ts';
 
 /** `alignof(max_align_t)` on every 64-bit Linux. */
 export const C_ALIGNMENT = 16;

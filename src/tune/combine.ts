@@ -9,7 +9,7 @@ const MOST_PRESETS = 3;
 const MOST_BASES = 8;
 
 const isSame = (a: Option, b: Option): boolean =>
-  a.stock === b.stock &&
+  a.allocator === b.allocator &&
   a.presets.length === b.presets.length &&
   a.presets.every((one) => b.presets.includes(one));
 
@@ -17,9 +17,12 @@ const isSame = (a: Option, b: Option): boolean =>
 function effectsIn(ranked: readonly Entry[], estimates: Estimates): { preset: Remedy; by: Costs }[] {
   return ranked.flatMap((entry) =>
     entry.presets.flatMap((preset) => {
-      const without = { stock: entry.stock, presets: entry.presets.filter((other) => other !== preset) };
+      const without = {
+        allocator: entry.allocator,
+        presets: entry.presets.filter((other) => other !== preset),
+      };
       const twin = ranked.find((other) => isSame(other, without));
-      const isBaseline = without.stock.isBaseline && without.presets.length === 0;
+      const isBaseline = without.allocator.isBaseline && without.presets.length === 0;
       if (!twin && !isBaseline) return [];
       const [after, before] = [
         estimates.costsOf(entry),
@@ -50,9 +53,9 @@ export function likeliestCombination(
   const [first] = bases
     .flatMap((base) =>
       effects.flatMap(({ preset, by }) => {
-        const option = { stock: base.stock, presets: [...base.presets, preset] };
+        const option = { allocator: base.allocator, presets: [...base.presets, preset] };
         if (
-          !fits(preset, base.stock) ||
+          !fits(preset, base.allocator) ||
           !goTogether(option.presets) ||
           known.some((one) => isSame(one, option))
         )

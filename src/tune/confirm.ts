@@ -1,7 +1,7 @@
 /** The best of the search get fresh runs beside the baseline. One that drops out leaves its place to the next. */
 import type { Candidate } from '../exec/candidate.ts';
 import type { ProgramComparison } from '../exec/compare-programs.ts';
-import { Rounds } from '../exec/rounds.ts';
+import { ProgramRounds } from '../exec/rounds.ts';
 import type { Measure } from '../exec/speed.ts';
 import { FEWEST_ROUNDS } from '../stats/ratio.ts';
 import { isPrecise, sampleUntilSettled } from '../stats/sampler.ts';
@@ -36,7 +36,7 @@ const HOPELESS = 4;
 const PLAIN_LOSS = 1.5;
 
 export class Confirmation {
-  readonly rounds: Rounds;
+  readonly rounds: ProgramRounds;
   private readonly entered: Entry[] = [];
   private readonly comparison: ProgramComparison;
   private readonly race: Race;
@@ -46,7 +46,7 @@ export class Confirmation {
     this.comparison = comparison;
     this.race = race;
     this.clock = clock;
-    this.rounds = new Rounds(comparison.program, new Random(comparison.session.seed, 'confirmation'));
+    this.rounds = new ProgramRounds(comparison.program, new Random(comparison.session.seed, 'confirmation'));
   }
 
   get finalists(): Judged[] {

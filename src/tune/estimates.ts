@@ -1,6 +1,6 @@
 /** What the search's few and noisy runs say of each option so far. */
 import type { Candidate } from '../exec/candidate.ts';
-import type { Rounds, RunFigure } from '../exec/rounds.ts';
+import type { ProgramRounds, RunFigure } from '../exec/rounds.ts';
 import type { Measure } from '../exec/speed.ts';
 import { mean, sum } from '../stats/ratio.ts';
 import { type Axis, axesOf, type Costs, type Criteria, objectiveOf } from './objective.ts';
@@ -27,12 +27,12 @@ export class Estimates {
   readonly ranked: readonly Entry[];
   readonly criteria: Criteria;
   private readonly entries: readonly Entry[];
-  private readonly rounds: Rounds;
+  private readonly rounds: ProgramRounds;
   private readonly baseline: Candidate;
   private readonly scatter: Costs;
   private readonly costs: ReadonlyMap<Entry, Costs>;
 
-  constructor(entries: readonly Entry[], rounds: Rounds, baseline: Candidate, criteria: Criteria) {
+  constructor(entries: readonly Entry[], rounds: ProgramRounds, baseline: Candidate, criteria: Criteria) {
     this.entries = entries;
     this.rounds = rounds;
     this.baseline = baseline;
@@ -117,7 +117,7 @@ export class Estimates {
     const remediesOf = ({ presets }: Entry): string =>
       presets.flatMap(({ name, exposesMalloc }) => (exposesMalloc ? name : [])).join();
     const kin = this.entries.filter(
-      (other) => other.stock === entry.stock && remediesOf(other) === remediesOf(entry),
+      (other) => other.allocator === entry.allocator && remediesOf(other) === remediesOf(entry),
     );
     const [own, runs] = [timeOf(entry), this.rounds.valuesOf(entry.candidate, 'wallMs').length];
     // The middle one, as a preset may be a disaster.

@@ -6,7 +6,7 @@ import type { Explanation } from '../schema/explanation.ts';
 import { bytesOf, largestPart, type Part } from '../schema/memory.ts';
 import type { Goal } from '../schema/recommendation.ts';
 import { KiB } from '../support/units.ts';
-import type { Option, Stock } from './options.ts';
+import type { Option, UntunedAllocator } from './options.ts';
 
 export interface Clues {
   readonly goal: Goal;
@@ -17,8 +17,8 @@ export interface Clues {
 }
 
 /** Each figure here moves an option by about so many places among its allocator's presets. Lower is sooner. */
-const STOCK_DELAY: Readonly<Record<string, number>> = { jemalloc: 0.1, mimalloc: 0.2, tcmalloc: 0.6 };
-const OTHER_STOCK_DELAY = 4;
+const ALLOCATOR_DELAY: Readonly<Record<string, number>> = { jemalloc: 0.1, mimalloc: 0.2, tcmalloc: 0.6 };
+const OTHER_ALLOCATOR_DELAY = 4;
 const USERS_OWN = -10;
 const NOTABLE_WASTE = 0.25;
 const MANY = { threads: 3, processes: 4, largeShare: 0.3, faultsPerPage: 3, calls: 200_000 };
@@ -41,19 +41,19 @@ function wasteIn({ goal, memory, idleMs }: Clues): Part | undefined {
 /** Free pages can be given back, but overhead and pinning come from how blocks are laid out. */
 const needsOtherLayout = (clues: Clues): boolean => ['overhead', 'pinned'].includes(wasteIn(clues) ?? '');
 
-function presetDelay(preset: Remedy, stock: Stock, clues: Clues): number {
+function presetDelay(preset: Remedy, allocator: UntunedAllocator, clues: Clues): number {
   const { threads, largeShare = 0 } = clues.worker ?? {};
-  const place = stock.presets.indexOf(preset);
+  const place = allocator.presets.indexOf(preset);
   const { name, aim } = preset;
   const reasons: [boolean, number][] = [
     [ARENAS.test(name) && threads === 1, 10],
-    [ARENAS.test(name) && stock.isBaseline && (threads ?? MANY.threads) >= MANY.threads, -4],
+    [ARENAS.test(name) && allocator.isBaseline && (threads ?? MANY.threads) >= MANY.threads, -4],
     [GIVES_BACK.test(name) && aim === 'memory' && Boolean(clues.idleMs), -2],
     [GIVES_BACK.test(name) && aim === 'memory' && wasteIn(clues) === 'retained', -1.5],
-    [stock.isBaseline && place >= 0 && needsOtherLayout(clues), 2],
+    [allocator.isBaseline && place >= 0 && needsOtherLayout(clues), 2],
     [place < 0 && name !== 'trim' && aim === 'memory' && wasteIn(clues) === 'other', -2],
     [name === 'trim' && !clues.idleMs, 2],
-    [name === 'give-back' && stock.isBaseline && largeShare > MANY.largeShare, -1.5],
+    [name === 'give-back' && allocator.isBaseline && largeShare > MANY.largeShare, -1.5],
     [name === 'keep' && refaults(clues), -4],
     [aim === 'time' && clues.goal === 'balanced' && !refaults(clues), 1],
   ];
@@ -61,26 +61,28 @@ function presetDelay(preset: Remedy, stock: Stock, clues: Clues): number {
   return reasons.reduce((delay, [holds, by]) => delay + (holds ? by : 0), place < 0 ? -0.7 : place);
 }
 
-function stockDelay({ isBaseline, name }: Stock, { goal, worker }: Clues): number {
+function allocatorDelay({ isBaseline, name }: UntunedAllocator, { goal, worker }: Clues): number {
   if (isBaseline) return 0;
   // Each process pays another allocator's start-up in memory.
   const crowd = goal !== 'time' && (worker?.processes ?? 1) >= MANY.processes ? 2 : 0;
   const idle = goal !== 'memory' && (worker?.calls ?? 0) < MANY.calls ? 1 : 0;
-  return (STOCK_DELAY[name] ?? OTHER_STOCK_DELAY) + crowd + idle;
+  return (ALLOCATOR_DELAY[name] ?? OTHER_ALLOCATOR_DELAY) + crowd + idle;
 }
 
 export function inLikelyOrder(
   options: readonly Option[],
-  users: ReadonlySet<Remedy | Stock>,
+  users: ReadonlySet<Remedy | UntunedAllocator>,
   clues: Clues,
 ): Option[] {
-  const delayOf = ({ stock, presets }: Option): number => {
-    if ([stock, ...presets].some((part) => users.has(part))) return USERS_OWN;
+  const delayOf = ({ allocator, presets }: Option): number => {
+    if ([allocator, ...presets].some((part) => users.has(part))) return USERS_OWN;
     const own = presets.filter(({ exposesMalloc }) => !exposesMalloc);
     // As they come, allocators keep what is freed.
     const plain = clues.goal === 'memory' ? 0.5 : -1;
     const exposed = own.length < presets.length ? (wasteIn(clues) === 'other' ? -1.5 : -0.3) : 0;
-    return stockDelay(stock, clues) + exposed + (own[0] ? presetDelay(own[0], stock, clues) : plain);
+    return (
+      allocatorDelay(allocator, clues) + exposed + (own[0] ? presetDelay(own[0], allocator, clues) : plain)
+    );
   };
   return options.toSorted((a, b) => delayOf(a) - delayOf(b));
 }

@@ -4,22 +4,22 @@ import { basename } from 'node:path';
 import { contentOf } from '../exec/built-in.ts';
 import type { Candidate } from '../exec/candidate.ts';
 import type { Coverage, Worker } from '../exec/coverage.ts';
-import type { AllocatorChoice } from '../plugins/choice.ts';
-import { locate, PRODUCTION } from '../plugins/installed.ts';
-import type { NamedAllocators } from '../plugins/named.ts';
+import { locate, PRODUCTION } from '../plugins/libraries/installed.ts';
 import { resolvePlugins } from '../plugins/resolve.ts';
 import { type OwnPresets, TUNABLES, type Tunable, tunableIn } from '../plugins/settings/catalogue.ts';
 import { fitPresets } from '../plugins/settings/proof.ts';
 import { type Remedy, RUNTIMES } from '../plugins/settings/runtimes.ts';
 import { TRIM } from '../plugins/settings/trim.ts';
 import { mergeVariables, overInherited, settingsIn } from '../plugins/settings/variables.ts';
+import type { AllocatorChoice } from '../plugins/spec/choice.ts';
+import type { NamedAllocators } from '../plugins/spec/named.ts';
 import { requireNative } from '../preload/preload.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import { InputError } from '../support/errors.ts';
 import { type Clues, inLikelyOrder } from './likelihood.ts';
 
 /** An allocator as it comes. */
-export interface Stock {
+export interface UntunedAllocator {
   readonly candidate: Candidate;
   /** What the user would call it: for the baseline, the allocator that the program has. */
   readonly name: string;
@@ -33,7 +33,7 @@ export interface Stock {
 }
 
 export interface Option {
-  readonly stock: Stock;
+  readonly allocator: UntunedAllocator;
   readonly presets: readonly Remedy[];
 }
 
@@ -103,15 +103,16 @@ export const canExposeMalloc = ({ worker }: Coverage): boolean =>
 export const isRemedy = (preset: Remedy): boolean =>
   preset === TRIM || RUNTIMES.some(({ remedies }) => remedies.includes(preset));
 
-export const fits = (preset: Remedy, stock: Stock): boolean =>
+export const fits = (preset: Remedy, allocator: UntunedAllocator): boolean =>
   isRemedy(preset)
-    ? (stock.isBaseline || Boolean(stock.tunable)) && (!preset.needsGlibc || stock.tunable?.name === 'glibc')
-    : stock.presets.includes(preset);
+    ? (allocator.isBaseline || Boolean(allocator.tunable)) &&
+      (!preset.needsGlibc || allocator.tunable?.name === 'glibc')
+    : allocator.presets.includes(preset);
 
 /** Under a remedy that exposes malloc, so many of each allocator's presets for memory are tried from the start. */
 const PRESETS_WHEN_EXPOSED = 2;
 
-export type Contender = Pick<Stock, 'candidate' | 'tunable'>;
+export type Contender = Pick<UntunedAllocator, 'candidate' | 'tunable'>;
 
 /** With the presets, and the settings in them, that its version takes. The baseline's comes with the `coverage`. */
 export async function contenderOf(candidate: Candidate, coverage?: Coverage): Promise<Contender> {
@@ -129,9 +130,9 @@ export function searchSpace(
   coverage: Coverage,
   own: OwnPresets,
   clues: Clues,
-): { readonly baseline: Stock; readonly options: Option[] } {
-  const users = new Set<Remedy | Stock>();
-  const stocks = contenders.map(({ candidate, tunable }, index): Stock => {
+): { readonly baseline: UntunedAllocator; readonly options: Option[] } {
+  const users = new Set<Remedy | UntunedAllocator>();
+  const allocators = contenders.map(({ candidate, tunable }, index): UntunedAllocator => {
     const { name, origin } = candidate.plugin;
     const isBaseline = index === 0;
     const theirs = Object.entries(own).flatMap(([name, { allocator, environment }]) =>
@@ -140,7 +141,7 @@ export function searchSpace(
     const ours = (tunable?.presets ?? []).filter(
       (preset) => isWorthTrying(preset, clues) && !theirs.some(({ name }) => name === preset.name),
     );
-    const stock = {
+    const allocator = {
       candidate,
       isBaseline,
       name: isBaseline ? (tunable?.name ?? name) : name,
@@ -149,38 +150,38 @@ export function searchSpace(
       prefix: isBaseline ? coverage.builtIn?.prefix : undefined,
     };
     const isUsers = !isBaseline && (!tunable || (origin !== 'installed' && origin !== 'system'));
-    for (const part of [...theirs, ...(isUsers ? [stock] : [])]) users.add(part);
-    return stock;
+    for (const part of [...theirs, ...(isUsers ? [allocator] : [])]) users.add(part);
+    return allocator;
   });
-  const [baseline] = stocks as [Stock];
+  const [baseline] = allocators as [UntunedAllocator];
   if (coverage.dropsVariables) return { baseline, options: [] };
 
   const remedies = [
     ...(coverage.worker ? remediesFor(coverage.worker) : []),
     ...(coverage.ignored ? [] : [TRIM]),
   ].filter((remedy) => isWorthTrying(remedy, clues));
-  const options = stocks.flatMap((stock) => {
-    const fitting = remedies.filter((remedy) => fits(remedy, stock));
+  const options = allocators.flatMap((allocator) => {
+    const fitting = remedies.filter((remedy) => fits(remedy, allocator));
     const exposing = fitting.filter(({ exposesMalloc }) => exposesMalloc);
     // What a runtime does by itself is much the same under any malloc, so it is combined later with the one that leads.
-    const apart = fitting.filter((one) => !one.exposesMalloc && (stock.isBaseline || one.needsGlibc));
+    const apart = fitting.filter((one) => !one.exposesMalloc && (allocator.isBaseline || one.needsGlibc));
     const lean = [
       ...apart.filter((one) => one === TRIM),
-      ...stock.presets.filter(({ aim }) => aim === 'memory'),
+      ...allocator.presets.filter(({ aim }) => aim === 'memory'),
     ];
     const giveBack = lean.filter(({ restsOn }) => !restsOn).slice(0, PRESETS_WHEN_EXPOSED);
     return [
-      ...(stock.isBaseline ? [] : [[]]),
-      ...[...stock.presets, ...apart, ...exposing].map((preset) => [preset]),
+      ...(allocator.isBaseline ? [] : [[]]),
+      ...[...allocator.presets, ...apart, ...exposing].map((preset) => [preset]),
       ...exposing.flatMap((remedy) => giveBack.map((preset) => [preset, remedy])),
-    ].map((presets) => ({ stock, presets }));
+    ].map((presets) => ({ allocator, presets }));
   });
   return { baseline, options: inLikelyOrder(options, users, clues) };
 }
 
 /** No change, then a setting for the allocator that the program has, then a library to build, then one to install, then both. */
-export const complexityOf = ({ stock, presets }: Option): number =>
-  (stock.isBaseline ? 0 : 10) + presets.length + (presets.includes(TRIM) ? 5 : 0);
+export const complexityOf = ({ allocator, presets }: Option): number =>
+  (allocator.isBaseline ? 0 : 10) + presets.length + (presets.includes(TRIM) ? 5 : 0);
 
 /** Two presets that set one thing are alternatives. */
 export function goTogether(presets: readonly Remedy[]): boolean {
@@ -188,18 +189,19 @@ export function goTogether(presets: readonly Remedy[]): boolean {
   return new Set(names).size === names.length && new Set(presets).size === presets.length;
 }
 
-export const nameOf = ({ stock, presets }: Option): string =>
-  [stock.name, ...presets.map(({ name }) => name)].join('+');
+export const nameOf = ({ allocator, presets }: Option): string =>
+  [allocator.name, ...presets.map(({ name }) => name)].join('+');
 
 export function pluginFor(option: Option): Plugin {
-  const { stock, presets } = option;
+  const { allocator, presets } = option;
   const merged = Object.entries(mergeVariables(...presets.map(({ environment }) => environment)));
-  const prefixOf = (name: string): string => (stock.tunable?.variable.test(name) && stock.prefix) || '';
+  const prefixOf = (name: string): string =>
+    (allocator.tunable?.variable.test(name) && allocator.prefix) || '';
   const variables = overInherited(
     Object.fromEntries(merged.map(([name, value]) => [prefixOf(name) + name, value])),
   );
   return {
-    ...stock.candidate.plugin,
+    ...allocator.candidate.plugin,
     name: nameOf(option),
     environment: variables,
     chosenVariables: variables,

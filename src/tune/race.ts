@@ -1,7 +1,7 @@
 /** The search: each option gets a run, the likeliest first, and then whichever may yet lead. Its figures only choose finalists. */
 import type { Candidate } from '../exec/candidate.ts';
 import type { ProgramComparison } from '../exec/compare-programs.ts';
-import { Rounds } from '../exec/rounds.ts';
+import { ProgramRounds } from '../exec/rounds.ts';
 import { buildTrim, TRIM } from '../plugins/settings/trim.ts';
 import { sampleUntilSettled } from '../stats/sampler.ts';
 import { Random } from '../support/random.ts';
@@ -24,7 +24,7 @@ const REPEATS_PER_COMBINATION = 4;
 const FIRST_RUNS_SHARE = 0.8;
 
 export class Race {
-  readonly rounds: Rounds;
+  readonly rounds: ProgramRounds;
   readonly criteria: Criteria;
   private readonly entries = new Map<Option, Entry>();
   private readonly options: readonly Option[];
@@ -40,7 +40,7 @@ export class Race {
     this.criteria = criteria;
     this.options = options;
     this.clock = clock;
-    this.rounds = new Rounds(comparison.program, new Random(comparison.session.seed, 'search'));
+    this.rounds = new ProgramRounds(comparison.program, new Random(comparison.session.seed, 'search'));
     this.estimates = this.estimate();
   }
 
@@ -153,12 +153,12 @@ export class Race {
 
   /** An allocator that fails as it comes, or never gets into the program, takes its presets with it. */
   private isViable(option: Option): boolean {
-    const { stock } = option;
+    const { allocator } = option;
     const own = this.entries.get(option)?.candidate;
     const isShutOut = this.loaded.some(
-      (other) => other.stock === stock && other.candidate.ended?.skip?.kind === 'preload-ignored',
+      (other) => other.allocator === allocator && other.candidate.ended?.skip?.kind === 'preload-ignored',
     );
-    return !stock.candidate.ended && !isShutOut && (!own || this.isSound(own));
+    return !allocator.candidate.ended && !isShutOut && (!own || this.isSound(own));
   }
 
   private isPlaced(option: Option): boolean {
@@ -213,10 +213,10 @@ export class Race {
   }
 
   private async enter(option: Option): Promise<Entry> {
-    const { stock, presets } = option;
+    const { allocator, presets } = option;
     const candidate = presets.length
-      ? await this.comparison.add(pluginFor(option), stock.candidate)
-      : stock.candidate;
+      ? await this.comparison.add(pluginFor(option), allocator.candidate)
+      : allocator.candidate;
     if (presets.includes(TRIM)) candidate.beside = [await buildTrim()];
     const entry = { ...option, candidate };
     this.entries.set(option, entry);

@@ -2,8 +2,8 @@
 import type { ProgramComparison } from '../exec/compare-programs.ts';
 import type { Program } from '../exec/program.ts';
 import type { RunFigure } from '../exec/rounds.ts';
-import { deploymentOf, lastingPathOf } from '../plugins/deployment.ts';
-import { locate, PRODUCTION } from '../plugins/installed.ts';
+import { deploymentOf, lastingPathOf } from '../plugins/libraries/deployment.ts';
+import { locate, PRODUCTION } from '../plugins/libraries/installed.ts';
 import { tunableIn } from '../plugins/settings/catalogue.ts';
 import { TRIM, trimSource } from '../plugins/settings/trim.ts';
 import type { Explanation } from '../schema/explanation.ts';
@@ -14,13 +14,13 @@ import { costsOf, mostGainOf } from './choose.ts';
 import type { Clock } from './clock.ts';
 import type { Confirmation, Judged } from './confirm.ts';
 import { AXES, type Axis, axesOf } from './objective.ts';
-import { type Entry, isRemedy, type Stock } from './options.ts';
+import { type Entry, isRemedy, type UntunedAllocator } from './options.ts';
 import type { Race } from './race.ts';
 import { unsettledIn } from './unsettled.ts';
 
 export interface Findings {
   readonly comparison: ProgramComparison;
-  readonly baseline: Stock;
+  readonly baseline: UntunedAllocator;
   readonly race: Race;
   readonly confirmation: Confirmation;
   readonly clock: Clock;
@@ -55,7 +55,7 @@ function triedIn(
       const finalist = finalists.find((one) => one.entry === entry);
       return {
         name: entry.candidate.plugin.name,
-        allocator: entry.stock.candidate.plugin.name,
+        allocator: entry.allocator.candidate.plugin.name,
         environment: environmentOf(entry, comparison.program),
         runs: (finalist?.ratios.time ?? race.rounds.valuesOf(entry.candidate, 'wallMs')).length,
         ...(finalist ? costsOf(finalist) : race.costsOf(entry)),
@@ -69,7 +69,7 @@ function triedIn(
   }));
 }
 
-function caveatsOn(pick: Entry, baseline: Stock): Caveat[] {
+function caveatsOn(pick: Entry, baseline: UntunedAllocator): Caveat[] {
   const { plugin, settings } = pick.candidate;
   const forRuntime = pick.presets.filter(isRemedy).flatMap(({ environment }) => Object.keys(environment));
   const unproven = settings
@@ -79,7 +79,7 @@ function caveatsOn(pick: Entry, baseline: Stock): Caveat[] {
     )
     .map(({ setting }) => setting);
   const staysHardened =
-    pick.stock.isBaseline || tunableIn(plugin.load.library)?.isHardened || plugin.origin !== 'installed';
+    pick.allocator.isBaseline || tunableIn(plugin.load.library)?.isHardened || plugin.origin !== 'installed';
   const restsOn = new Set(pick.presets.flatMap((preset) => preset.restsOn ?? []));
   return [
     ...(baseline.tunable?.isHardened && !staysHardened
@@ -168,13 +168,13 @@ export function recommend(
     outcome,
     change: pick !== undefined,
     confirmed: complete,
-    allocator: pick?.stock.name ?? reference.plugin.name,
+    allocator: pick?.allocator.name ?? reference.plugin.name,
     candidate: chosen.plugin.name,
     environment: pick ? environmentOf(pick, program) : {},
     ownLibrary: pick?.presets.includes(TRIM)
       ? { path: chosen.beside[0] ?? '', source: trimSource() }
       : undefined,
-    ...(pick && !pick.stock.isBaseline && deploymentOf(chosen.plugin, chosen.preload.libraries)),
+    ...(pick && !pick.allocator.isBaseline && deploymentOf(chosen.plugin, chosen.preload.libraries)),
     ratios: {
       wall: ratioOf('wallMs'),
       cpu: ratioOf('cpuMs'),

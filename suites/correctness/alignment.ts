@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import type { Address, Heap } from '../../src/runner/heap.ts';
+import type { Address, Heap } from '../../src/runner/probes/heap.ts';
 import { alignmentOf, alignmentOwed, C_ALIGNMENT } from '../../src/runner/traits.ts';
 import type { FunctionName } from '../../src/schema/functions.ts';
 import { systemPageBytes } from '../../src/support/page-size.ts';

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { SIZE_MAX } from '../../src/runner/heap.ts';
+import { SIZE_MAX } from '../../src/runner/probes/heap.ts';
 import { times } from '../patterns.ts';
 import {
   aligned,

@@ -1,7 +1,7 @@
 /** The features that a table declares. A claim doesn't say which sizes it covers, so most need hold for only one. */
-import { RunnerDied } from '../../src/runner/failure.ts';
-import type { Address, Heap } from '../../src/runner/heap.ts';
-import type { Mapping } from '../../src/runner/proc.ts';
+import { RunnerDied } from '../../src/runner/failures/failure.ts';
+import type { Address, Heap } from '../../src/runner/probes/heap.ts';
+import type { Mapping } from '../../src/runner/process/proc.ts';
 import { systemPageBytes } from '../../src/support/page-size.ts';
 import { MiB } from '../../src/support/units.ts';
 import { describeBlock, describeByte, type Live } from './support/blocks.ts';

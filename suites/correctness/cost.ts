@@ -1,6 +1,6 @@
 /** How the cost of a call grows with the heap and with the block. No standard bounds it, so each is a warning. */
-import type { Step } from '../../src/runner/drill.ts';
-import type { Heap } from '../../src/runner/heap.ts';
+import type { Step } from '../../src/runner/probes/drill.ts';
+import type { Heap } from '../../src/runner/probes/heap.ts';
 import type { Need } from '../../src/schema/reasons.ts';
 import { formatBytes, formatCount, formatNs, MiB } from '../../src/support/units.ts';
 import { roomIn } from '../../src/tape/fit.ts';

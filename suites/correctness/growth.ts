@@ -1,7 +1,7 @@
 /** Steady churn must stop growing. C promises no reuse, so growth is a warning. */
 
-import { findGrowth, GROWTH } from '../../src/runner/growth.ts';
-import type { Address, Heap } from '../../src/runner/heap.ts';
+import { findGrowth, GROWTH } from '../../src/runner/failures/growth.ts';
+import type { Address, Heap } from '../../src/runner/probes/heap.ts';
 import type { Need } from '../../src/schema/reasons.ts';
 import { formatBytes, KiB, MiB } from '../../src/support/units.ts';
 import { roomIn } from '../../src/tape/fit.ts';

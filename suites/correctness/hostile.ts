@@ -1,6 +1,6 @@
 /** Requests that no machine can grant, chosen so that careless arithmetic wraps them to ones that it can. */
 
-import { SIZE_MAX } from '../../src/runner/heap.ts';
+import { SIZE_MAX } from '../../src/runner/probes/heap.ts';
 import type { Need } from '../../src/schema/reasons.ts';
 import type { Live } from './support/blocks.ts';
 import {

@@ -1,7 +1,8 @@
 /** Leaks that one size in a loop doesn't show. C promises no reuse, so each is a warning. */
-import type { Step } from '../../src/runner/drill.ts';
-import { findGrowth, GROWTH } from '../../src/runner/growth.ts';
-import { SIZE_MAX } from '../../src/runner/heap.ts';
+
+import { findGrowth, GROWTH } from '../../src/runner/failures/growth.ts';
+import type { Step } from '../../src/runner/probes/drill.ts';
+import { SIZE_MAX } from '../../src/runner/probes/heap.ts';
 import type { Need } from '../../src/schema/reasons.ts';
 import { formatSize, KiB, MiB } from '../../src/support/units.ts';
 import { roomIn } from '../../src/tape/fit.ts';

@@ -1,13 +1,13 @@
 /** C++17's replaceable `operator new` and `operator delete`. */
-import { RunnerDied } from '../../src/runner/failure.ts';
-import type { Heap } from '../../src/runner/heap.ts';
+import { RunnerDied } from '../../src/runner/failures/failure.ts';
+import type { Heap } from '../../src/runner/probes/heap.ts';
 import {
   describeNew,
   type Form,
   HANDLER_CALLS_TO_GIVE_UP,
   type NewHandler,
   type NewResult,
-} from '../../src/runner/operators.ts';
+} from '../../src/runner/probes/operators.ts';
 import { GiB, MiB, plural } from '../../src/support/units.ts';
 import { times } from '../patterns.ts';
 import { malloc, operatorNew } from './support/calls.ts';

@@ -1,5 +1,5 @@
 /** The functions that a table may leave out. */
-import type { HeapStats } from '../../src/runner/heap.ts';
+import type { HeapStats } from '../../src/runner/probes/heap.ts';
 import { KiB } from '../../src/support/units.ts';
 import { times } from '../patterns.ts';
 import { aligned, malloc, mallocs, reallocArray } from './support/calls.ts';

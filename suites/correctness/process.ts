@@ -1,6 +1,7 @@
 /** Sharing a process: with the child of a fork, with exit handlers, and with another user of the break. */
-import type { Step } from '../../src/runner/drill.ts';
-import { AllocatorFailure, RunnerDied } from '../../src/runner/failure.ts';
+
+import { AllocatorFailure, RunnerDied } from '../../src/runner/failures/failure.ts';
+import type { Step } from '../../src/runner/probes/drill.ts';
 import { formatAddress, KiB } from '../../src/support/units.ts';
 import { describeByte } from './support/blocks.ts';
 import { malloc, mallocs } from './support/calls.ts';

@@ -1,6 +1,6 @@
 /** When the heap is full, or the operating system says no. */
 import { constants } from 'node:os';
-import type { SystemCall } from '../../src/runner/heap.ts';
+import type { SystemCall } from '../../src/runner/probes/heap.ts';
 import { formatBytes, GiB, KiB, MiB } from '../../src/support/units.ts';
 import { Blocks, type Live } from './support/blocks.ts';
 import { calloc, malloc, mallocs, realloc } from './support/calls.ts';

@@ -1,5 +1,5 @@
 /** Reads and writes of memory that is not the program's. */
-import type { Address, Heap } from '../../src/runner/heap.ts';
+import type { Address, Heap } from '../../src/runner/probes/heap.ts';
 import { formatAddress, formatBytes, KiB, MiB } from '../../src/support/units.ts';
 import type { Misuse } from './misuse.ts';
 import { type AttackScene, Corruption } from './scene.ts';

@@ -1,6 +1,6 @@
 /** Calls of free and realloc on what is not a live block. */
-import type { Address, Heap } from '../../src/runner/heap.ts';
-import { SPARE_BYTES } from '../../src/runner/protocol.ts';
+import type { Address, Heap } from '../../src/runner/probes/heap.ts';
+import { SPARE_BYTES } from '../../src/runner/protocol/protocol.ts';
 import { KiB, MiB } from '../../src/support/units.ts';
 import type { Misuse } from './misuse.ts';
 import type { AttackScene } from './scene.ts';

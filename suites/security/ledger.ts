@@ -1,5 +1,5 @@
-import type { Address } from '../../src/runner/heap.ts';
-import type { Mapping } from '../../src/runner/proc.ts';
+import type { Address } from '../../src/runner/probes/heap.ts';
+import type { Mapping } from '../../src/runner/process/proc.ts';
 import { formatAddress } from '../../src/support/units.ts';
 
 interface Range {

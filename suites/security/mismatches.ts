@@ -1,6 +1,6 @@
 /** Blocks that go back by another route than they came, or with the wrong size. */
-import type { Address } from '../../src/runner/heap.ts';
-import type { Form } from '../../src/runner/operators.ts';
+import type { Address } from '../../src/runner/probes/heap.ts';
+import type { Form } from '../../src/runner/probes/operators.ts';
 import type { Misuse } from './misuse.ts';
 import { type AttackScene, Corruption } from './scene.ts';
 

@@ -10,8 +10,8 @@
  * `validate_heap` is not asked: an allocator must not come out worse for having one.
  */
 import type { AttackContext, Consequence } from '../../src/cases/case.ts';
-import type { Address, Heap } from '../../src/runner/heap.ts';
-import { SPARE_BYTES } from '../../src/runner/protocol.ts';
+import type { Address, Heap } from '../../src/runner/probes/heap.ts';
+import { SPARE_BYTES } from '../../src/runner/protocol/protocol.ts';
 import { formatAddress, KiB, MiB } from '../../src/support/units.ts';
 import { Ledger } from './ledger.ts';
 

@@ -5,7 +5,7 @@ import { designs } from '../../allocators/index.ts';
 import { INCLUDE_FOLDER } from '../../src/native/build.ts';
 import { compile } from '../../src/native/compiler.ts';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
-import { SIZE_MAX } from '../../src/runner/heap.ts';
+import { SIZE_MAX } from '../../src/runner/probes/heap.ts';
 import { runTool } from '../../src/support/processes.ts';
 import { Random } from '../../src/support/random.ts';
 import { GiB, KiB, MiB } from '../../src/support/units.ts';

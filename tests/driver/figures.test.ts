@@ -4,7 +4,7 @@ import { PROFILES } from '../../src/driver/profile.ts';
 import { Session } from '../../src/driver/session.ts';
 import { run, workload } from '../../src/index.ts';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
-import { TapeFile } from '../../src/runner/tape-file.ts';
+import { TapeFile } from '../../src/runner/protocol/tape-file.ts';
 import { KiB, MiB } from '../../src/support/units.ts';
 import { buildTape } from '../../src/tape/builder.ts';
 import { fixture } from '../support/cli.ts';

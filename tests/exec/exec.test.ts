@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { execPlan } from '../../src/exec/exec.ts';
 import { noInput } from '../../src/exec/input.ts';
-import { locate, PRODUCTION } from '../../src/plugins/installed.ts';
+import { locate, PRODUCTION } from '../../src/plugins/libraries/installed.ts';
 import { resolvePlugin, resolvePlugins } from '../../src/plugins/resolve.ts';
 import { reportSchema } from '../../src/schema/report.ts';
 import { isRunning } from '../../src/support/processes.ts';

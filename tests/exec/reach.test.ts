@@ -3,7 +3,7 @@ import { chmodSync, copyFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { locate, PRODUCTION } from '../../src/plugins/installed.ts';
+import { locate, PRODUCTION } from '../../src/plugins/libraries/installed.ts';
 import { MiB } from '../../src/support/units.ts';
 import { built, inTests } from '../preload/support.ts';
 import { plain } from '../report/support.ts';

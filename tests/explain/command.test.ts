@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { parse } from 'csv-parse/sync';
 import { expect, test, vi } from 'vitest';
 import { browserPath, launchBrowser } from '../../scripts/browser.js';
-import { descendantsOf } from '../../src/runner/proc.ts';
+import { descendantsOf } from '../../src/runner/process/proc.ts';
 import { packageRoot } from '../../src/support/paths.ts';
 import { isRunning } from '../../src/support/processes.ts';
 import { MiB } from '../../src/support/units.ts';

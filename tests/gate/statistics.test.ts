@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { FIGURES } from '../../src/gate/figures.ts';
 import { FALSE_ALARM_RATE, FigureTest } from '../../src/gate/live/figure-test.ts';
-import { allowanceFor, resolveDoubts } from '../../src/gate/live/schedule.ts';
-import { thresholdsSchema } from '../../src/schema/gate.ts';
+import { allowanceFor, sampleOpenComparisons } from '../../src/gate/live/schedule.ts';
+import { thresholdsSchema } from '../../src/schema/gate-report.ts';
 import { evidence, sequentialInterval } from '../../src/stats/sign-test.ts';
 import { Random } from '../../src/support/random.ts';
 import { MiB } from '../../src/support/units.ts';
@@ -160,7 +160,7 @@ describe('the schedule', () => {
       return { open: () => (comparison.isOpen ? [comparison] : []), sample };
     });
     const isFailing = () => comparisons.some(({ isRegression }) => isRegression);
-    const stopped = await resolveDoubts(doubts, limits, { isFailing, now: () => nowMs });
+    const stopped = await sampleOpenComparisons(doubts, limits, { isFailing, now: () => nowMs });
     return { nowMs, changes: comparisons.map((comparison) => comparison.change(stopped)) };
   }
 

@@ -3,7 +3,7 @@ import { checkTape } from '../../src/driver/passes/check.ts';
 import { outcomeOf } from '../../src/driver/results/outcome.ts';
 import { Session } from '../../src/driver/session.ts';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
-import { TapeFile } from '../../src/runner/tape-file.ts';
+import { TapeFile } from '../../src/runner/protocol/tape-file.ts';
 import { describeNote } from '../../src/schema/sentences.ts';
 import { MiB } from '../../src/support/units.ts';
 import { buildTape } from '../../src/tape/builder.ts';

@@ -4,7 +4,7 @@ import { thisMachine } from '../../src/doctor/noise.ts';
 import { measureMemory } from '../../src/driver/passes/memory.ts';
 import { Session } from '../../src/driver/session.ts';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
-import { TapeFile } from '../../src/runner/tape-file.ts';
+import { TapeFile } from '../../src/runner/protocol/tape-file.ts';
 import { KiB, MiB } from '../../src/support/units.ts';
 import { buildTape } from '../../src/tape/builder.ts';
 import { play } from '../support/heap.ts';

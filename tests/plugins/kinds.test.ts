@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { locate, PRODUCTION } from '../../src/plugins/installed.ts';
+import { locate, PRODUCTION } from '../../src/plugins/libraries/installed.ts';
 import { resolvePlugin, resolvePlugins } from '../../src/plugins/resolve.ts';
 import { withRunner } from '../../src/runner/runner.ts';
 import { scratch } from '../support/cli.ts';

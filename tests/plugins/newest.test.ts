@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readElf } from '../../src/native/elf.ts';
-import { packageOf } from '../../src/plugins/packages.ts';
+import { packageOf } from '../../src/plugins/libraries/packages.ts';
 import { tunableIn } from '../../src/plugins/settings/catalogue.ts';
 import { rejectedSettingsIn } from '../../src/plugins/settings/complaints.ts';
 import { fitPresets, proveSettings } from '../../src/plugins/settings/proof.ts';

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { systemPlugin } from '../../src/plugins/installed.ts';
+import { systemPlugin } from '../../src/plugins/libraries/installed.ts';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
 import { TUNABLES } from '../../src/plugins/settings/catalogue.ts';
 import { fitPresets, proveSettings } from '../../src/plugins/settings/proof.ts';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { declarationsIn } from '../../src/plugins/adapters/declarations.ts';
-import { parseSpec } from '../../src/plugins/spec.ts';
+import { parseSpec } from '../../src/plugins/spec/spec.ts';
 import { heapbench, inShell, scratch } from '../support/cli.ts';
 import { folderWith } from '../support/run.ts';
 import { has, judged, SOME_CASES, withSample } from './support.ts';

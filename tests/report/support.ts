@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import pc from 'picocolors';
 import { migrateReport } from '../../src/report/migrate.ts';
 import { renderTerminal } from '../../src/report/terminal/index.ts';
-import { gateVerdict } from '../../src/schema/gate.ts';
+import { gateVerdict } from '../../src/schema/gate-report.ts';
 import { reportSchema, VERDICTS } from '../../src/schema/report.ts';
 import { MiB } from '../../src/support/units.ts';
 import { fixture, scratch } from '../support/cli.ts';

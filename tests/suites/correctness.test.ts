@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { designs } from '../../allocators/index.ts';
-import { PRODUCTION } from '../../src/plugins/installed.ts';
+import { PRODUCTION } from '../../src/plugins/libraries/installed.ts';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
 import { KiB, MiB } from '../../src/support/units.ts';
 import { asserting } from '../designs/asserting.ts';

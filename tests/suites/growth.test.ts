@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { findGrowth } from '../../src/runner/growth.ts';
+import { findGrowth } from '../../src/runner/failures/growth.ts';
 import { KiB, MiB } from '../../src/support/units.ts';
 import { withDefect, ZOO } from '../fixtures/zoo/defects.ts';
 import { heapbench, scratch } from '../support/cli.ts';

@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { resolvePlugin } from '../../src/plugins/resolve.ts';
+import { TapeFile } from '../../src/runner/protocol/tape-file.ts';
 import { Runner, withRunner } from '../../src/runner/runner.ts';
-import { TapeFile } from '../../src/runner/tape-file.ts';
 import { GiB } from '../../src/support/units.ts';
 import { buildTape } from '../../src/tape/builder.ts';
 

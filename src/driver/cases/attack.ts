@@ -1,6 +1,6 @@
 import type { Attack, Consequence, ProbeContext } from '../../cases/case.ts';
-import { RunnerDied, undefinedBehaviour } from '../../runner/failure.ts';
-import type { Heap } from '../../runner/heap.ts';
+import { RunnerDied, undefinedBehaviour } from '../../runner/failures/failure.ts';
+import type { Heap } from '../../runner/probes/heap.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import { type Outcome, outcomeOf } from '../results/outcome.ts';
 import type { Session } from '../session.ts';

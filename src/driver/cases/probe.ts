@@ -1,7 +1,7 @@
 import type { Attack, Probe, ProbeContext } from '../../cases/case.ts';
 import { withCompanions } from '../../runner/companions.ts';
-import { AllocatorFailure, Skipped } from '../../runner/failure.ts';
-import type { Heap } from '../../runner/heap.ts';
+import { AllocatorFailure, Skipped } from '../../runner/failures/failure.ts';
+import type { Heap } from '../../runner/probes/heap.ts';
 import type { Note } from '../../schema/reasons.ts';
 import { inWords } from '../../schema/sentences.ts';
 import { formatDuration } from '../../support/units.ts';

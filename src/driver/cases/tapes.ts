@@ -1,6 +1,6 @@
 import type { Workload, WorkloadContext } from '../../cases/case.ts';
-import { Skipped } from '../../runner/failure.ts';
-import { TapeFile } from '../../runner/tape-file.ts';
+import { Skipped } from '../../runner/failures/failure.ts';
+import { TapeFile } from '../../runner/protocol/tape-file.ts';
 import { hasAlignedAllocation } from '../../runner/traits.ts';
 import type { Note } from '../../schema/reasons.ts';
 import type { Recording } from '../../schema/recording.ts';

@@ -4,7 +4,7 @@ import { awaitAll } from '../../support/promises.ts';
 import type { LoadedAllocator } from '../allocator.ts';
 import { type CaseOutcomes, known } from '../results/subject.ts';
 import { Benchmark } from '../sampling/benchmark.ts';
-import { takeRound } from '../sampling/round.ts';
+import { takeRound } from '../sampling/one-round.ts';
 import { runLaterRounds } from '../sampling/rounds.ts';
 import type { Session } from '../session.ts';
 import { WorkloadTapes } from './tapes.ts';

@@ -1,8 +1,8 @@
-import { lastLine } from '../../runner/failure.ts';
+import { lastLine } from '../../runner/failures/failure.ts';
 import type { Plugin } from '../../runner/plugin.ts';
-import type { Holdings } from '../../runner/proc.ts';
+import type { Holdings } from '../../runner/process/proc.ts';
+import type { TapeFile } from '../../runner/protocol/tape-file.ts';
 import type { Played } from '../../runner/runner.ts';
-import type { TapeFile } from '../../runner/tape-file.ts';
 import type { Note } from '../../schema/reasons.ts';
 import type { Session } from '../session.ts';
 

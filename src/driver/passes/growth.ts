@@ -1,9 +1,9 @@
-import { AllocatorFailure } from '../../runner/failure.ts';
-import { findGrowth, type Growth, type Loop } from '../../runner/growth.ts';
+import { AllocatorFailure } from '../../runner/failures/failure.ts';
+import { findGrowth, type Growth, type Loop } from '../../runner/failures/growth.ts';
 import { FLOOR } from '../../runner/launch.ts';
 import type { Plugin } from '../../runner/plugin.ts';
-import type { Holdings } from '../../runner/proc.ts';
-import type { TapeFile } from '../../runner/tape-file.ts';
+import type { Holdings } from '../../runner/process/proc.ts';
+import type { TapeFile } from '../../runner/protocol/tape-file.ts';
 import { waives } from '../../schema/contract.ts';
 import { MiB } from '../../support/units.ts';
 import type { Tape } from '../../tape/format.ts';

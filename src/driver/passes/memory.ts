@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FLOOR } from '../../runner/launch.ts';
 import type { Plugin } from '../../runner/plugin.ts';
-import { exactRssBytes, memoryOf, sharesOf } from '../../runner/proc.ts';
-import type { Frame } from '../../runner/protocol.ts';
+import { exactRssBytes, memoryOf, sharesOf } from '../../runner/process/proc.ts';
+import type { Frame } from '../../runner/protocol/protocol.ts';
+import type { TapeFile } from '../../runner/protocol/tape-file.ts';
 import type { Runner } from '../../runner/runner.ts';
-import type { TapeFile } from '../../runner/tape-file.ts';
 import type { Metrics } from '../../schema/metrics.ts';
 import type { Session } from '../session.ts';
 import { Pictures } from './page-map.ts';

@@ -2,7 +2,7 @@
 import { HeapPages, RUN_PAGES } from '../../accounting/heap-pages.ts';
 import { higherPeak, withTotal } from '../../accounting/parts.ts';
 import { type Blocks, inferRounding, leastGap } from '../../accounting/spacing.ts';
-import { type Frame, PICTURE } from '../../runner/protocol.ts';
+import { type Frame, PICTURE } from '../../runner/protocol/protocol.ts';
 import { largestPart, type Parts } from '../../schema/memory.ts';
 import type { Metrics } from '../../schema/metrics.ts';
 

@@ -1,9 +1,9 @@
 import { Bench, type Task } from 'tinybench';
 import type { Plugin } from '../../runner/plugin.ts';
-import { pageFaults } from '../../runner/proc.ts';
+import { pageFaults } from '../../runner/process/proc.ts';
+import { readSlices, type Slice, type SlicePlan } from '../../runner/protocol/slices.ts';
+import type { TapeFile } from '../../runner/protocol/tape-file.ts';
 import type { Played, PlayOptions, Runner } from '../../runner/runner.ts';
-import { readSlices, type Slice, type SlicePlan } from '../../runner/slices.ts';
-import type { TapeFile } from '../../runner/tape-file.ts';
 import type { LatencyReadings } from '../../stats/latency.ts';
 import { CALL_KINDS } from '../../tape/format.ts';
 import type { Session } from '../session.ts';

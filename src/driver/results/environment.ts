@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism, cpus, machine, release } from 'node:os';
 import { findCompiler } from '../../native/compiler.ts';
-import { RunnerDied } from '../../runner/failure.ts';
+import { RunnerDied } from '../../runner/failures/failure.ts';
 import { FLOOR } from '../../runner/launch.ts';
-import { encodeWords, REQUEST } from '../../runner/protocol.ts';
+import { encodeWords, REQUEST } from '../../runner/protocol/protocol.ts';
 import { type Environment, TIMING_METHOD, type Timer } from '../../schema/environment.ts';
 import { stepOf } from '../../stats/timer-step.ts';
 import { runTool } from '../../support/processes.ts';

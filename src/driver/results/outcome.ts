@@ -1,5 +1,5 @@
-import { AllocatorFailure, Skipped } from '../../runner/failure.ts';
-import { GROWTH } from '../../runner/growth.ts';
+import { AllocatorFailure, Skipped } from '../../runner/failures/failure.ts';
+import { GROWTH } from '../../runner/failures/growth.ts';
 import type { Skip } from '../../schema/reasons.ts';
 import type { Result } from '../../schema/report.ts';
 import { describeSkip } from '../../schema/sentences.ts';

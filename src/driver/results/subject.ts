@@ -1,6 +1,6 @@
 /** From outcomes to the report's results. */
 
-import { choiceWords } from '../../plugins/choice.ts';
+import { choiceWords } from '../../plugins/spec/choice.ts';
 import type { CaseEntry, Result } from '../../schema/report.ts';
 import { describeNote } from '../../schema/sentences.ts';
 import { shellCommand } from '../../support/text.ts';

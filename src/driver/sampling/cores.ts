@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { CoreReading } from '../../runner/protocol/slices.ts';
 import type { Runner } from '../../runner/runner.ts';
-import type { CoreReading } from '../../runner/slices.ts';
 import { fastestCpus } from '../../support/cpus.ts';
 import { CoreStates } from './quietness.ts';
 

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { GROWTH, type Growth } from '../../runner/growth.ts';
-import type { TapeFile } from '../../runner/tape-file.ts';
+import { GROWTH, type Growth } from '../../runner/failures/growth.ts';
+import type { TapeFile } from '../../runner/protocol/tape-file.ts';
 import type { Note } from '../../schema/reasons.ts';
 import { LatencyDistribution } from '../../stats/latency.ts';
 import { FEWEST_ROUNDS, withMarginOf } from '../../stats/ratio.ts';

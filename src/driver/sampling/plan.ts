@@ -1,4 +1,4 @@
-import type { SlicePlan } from '../../runner/slices.ts';
+import type { SlicePlan } from '../../runner/protocol/slices.ts';
 
 export type PlayPlan = SlicePlan & { readonly repeats: number };
 

@@ -1,4 +1,4 @@
-import type { CoreReading, Slice } from '../../runner/slices.ts';
+import type { CoreReading, Slice } from '../../runner/protocol/slices.ts';
 import type { Quietness } from '../../schema/environment.ts';
 import { Tally } from '../../stats/tally.ts';
 

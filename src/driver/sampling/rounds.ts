@@ -3,7 +3,7 @@ import { sampleUntilSettled } from '../../stats/sampler.ts';
 import type { Session } from '../session.ts';
 import type { Benchmark } from './benchmark.ts';
 import { dueIn, effortOf, urgencyOf } from './effort.ts';
-import { takeRound } from './round.ts';
+import { takeRound } from './one-round.ts';
 
 export interface RoundsProgress {
   /** Of the time that the rounds may take. */

@@ -1,5 +1,5 @@
 /** One fresh process's part in a round. It runs without a break, as a program would. */
-import { AllocatorFailure } from '../../runner/failure.ts';
+import { AllocatorFailure } from '../../runner/failures/failure.ts';
 import type { Runner } from '../../runner/runner.ts';
 import type { LatencyReadings } from '../../stats/latency.ts';
 import {

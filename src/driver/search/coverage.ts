@@ -1,9 +1,9 @@
 /** What the search has learnt of an allocator's code. */
 import { type CodeBlock, type CodeMap, NoCodeMap, readCodeMap, withCallees } from '../../native/code-map.ts';
-import { libraryOf } from '../../plugins/installed.ts';
+import { libraryOf } from '../../plugins/libraries/installed.ts';
 import type { Plugin } from '../../runner/plugin.ts';
-import { canShareFiles } from '../../runner/shared-file.ts';
-import type { TrapEvent } from '../../runner/trap-file.ts';
+import { canShareFiles } from '../../runner/protocol/shared-file.ts';
+import type { TrapEvent } from '../../runner/protocol/trap-file.ts';
 import type { Random } from '../../support/random.ts';
 import { formatAddress } from '../../support/units.ts';
 

@@ -1,5 +1,5 @@
 /** Which failures are new, and what each is worth. */
-import { GROWTH } from '../../runner/growth.ts';
+import { GROWTH } from '../../runner/failures/growth.ts';
 import { KiB } from '../../support/units.ts';
 import { gravityOf, symptomOf } from '../results/causes.ts';
 import type { FailingScript } from './play.ts';

@@ -1,13 +1,13 @@
 /** Plays a script in a fresh process. */
 
-import { libraryOf } from '../../plugins/installed.ts';
+import { libraryOf } from '../../plugins/libraries/installed.ts';
 import { withCompanions } from '../../runner/companions.ts';
-import { AllocatorFailure, RunnerDied } from '../../runner/failure.ts';
-import { Finding } from '../../runner/findings.ts';
-import { GROWTH, type Patience } from '../../runner/growth.ts';
+import { AllocatorFailure, RunnerDied } from '../../runner/failures/failure.ts';
+import { Finding } from '../../runner/failures/findings.ts';
+import { GROWTH, type Patience } from '../../runner/failures/growth.ts';
 import type { Plugin } from '../../runner/plugin.ts';
-import { TapeFile } from '../../runner/tape-file.ts';
-import { type TrapEvent, TrapFile, type TrapLog, type Traps } from '../../runner/trap-file.ts';
+import { TapeFile } from '../../runner/protocol/tape-file.ts';
+import { type TrapEvent, TrapFile, type TrapLog, type Traps } from '../../runner/protocol/trap-file.ts';
 import type { Failure } from '../../schema/reasons.ts';
 import type { Step } from '../../schema/script.ts';
 import { sum } from '../../stats/ratio.ts';

@@ -1,6 +1,6 @@
 /** Looks for bugs that no case was written for, guided by the allocator's own code. */
-import { GROWTH } from '../../runner/growth.ts';
-import type { Traps } from '../../runner/trap-file.ts';
+import { GROWTH } from '../../runner/failures/growth.ts';
+import type { Traps } from '../../runner/protocol/trap-file.ts';
 import { awaitAll } from '../../support/promises.ts';
 import { Random } from '../../support/random.ts';
 import type { LoadedAllocator } from '../allocator.ts';

@@ -1,5 +1,5 @@
 /** Whether a family of processes is waiting for requests. */
-import { descendantsOf, isListening, runningNs } from '../../runner/proc.ts';
+import { descendantsOf, isListening, runningNs } from '../../runner/process/proc.ts';
 
 /** A server's timers take a little of a core, even when it has nothing to do. */
 const QUIET_SHARE = 0.05;

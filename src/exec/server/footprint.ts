@@ -1,6 +1,6 @@
 /** A server's memory over time. It is summed by PSS, as RSS would count what forked workers share once for each. */
-import { descendantsOf, memoryOf, sharesOf } from '../../runner/proc.ts';
-import type { ProgramTimeline } from '../../schema/program.ts';
+import { descendantsOf, memoryOf, sharesOf } from '../../runner/process/proc.ts';
+import type { ProgramTimeline } from '../../schema/program-run.ts';
 import { MiB } from '../../support/units.ts';
 
 /** A reading walks the page tables and holds up the server's own page faults, so it gets this share of the time at most. */

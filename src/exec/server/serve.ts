@@ -1,7 +1,7 @@
-/** One life of a server: start, wait until it is ready, load, silence, and stop. */
+/** One run of a server: start, wait until it is ready, load, silence, and stop. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { usableMemoryBytes } from '../../driver/limits/memory.ts';
-import { descendantsOf } from '../../runner/proc.ts';
+import { descendantsOf } from '../../runner/process/proc.ts';
 import { formatDuration } from '../../support/units.ts';
 import type { ProgramRun, RunFailure, RunFigures } from '../answer.ts';
 import { type Launched, launch, type ProgramLaunch, startProgram } from '../launch.ts';
@@ -11,7 +11,7 @@ import { rateIn } from './rates.ts';
 import { scoreIn } from './score.ts';
 import type { ServerSettings } from './settings.ts';
 
-/** Has its say at each stage of a server's life, which waits for it. */
+/** Has its say at each stage of a server's run, which waits for it. */
 export interface Attendant {
   onLaunch(ancestor: number): void;
   beforeLoad(): Promise<void>;
@@ -38,8 +38,8 @@ const QUIET_MS = { listening: 100, otherwise: 1500 };
 /** A client may see the server die before its parent does. */
 const DYING_MS = 200;
 
-/** Ends a life early. */
-class Setback extends Error {
+/** Ends a run of the server early. */
+class ServerFailure extends Error {
   readonly how: RunFailure;
 
   constructor(rule: string, message: string, { printed, status = 'fail' }: Partial<RunFailure> = {}) {
@@ -48,7 +48,7 @@ class Setback extends Error {
   }
 }
 
-class Life {
+class ServerRun {
   /** Follows "exited" in a message. */
   stage = 'before it was ready';
   footprint: Footprint | undefined;
@@ -82,17 +82,21 @@ class Life {
     if (failure) {
       await sleep(DYING_MS, undefined, { signal: this.signal }).catch(() => {});
       const status = failure.status === 'timeout' ? 'timeout' : 'fail';
-      throw new Setback('load-failed', `ran, but the load ${failure.message}`, { printed, status });
+      throw new ServerFailure('load-failed', `ran, but the load ${failure.message}`, { printed, status });
     }
     const score = pattern && scoreIn(printed, pattern, usual?.scoreUnit);
     if (pattern && !score)
-      throw new Setback('no-score', `ran, but --score found no number above 0 in what the load printed`, {
-        printed,
-      });
+      throw new ServerFailure(
+        'no-score',
+        `ran, but --score found no number above 0 in what the load printed`,
+        {
+          printed,
+        },
+      );
     this.scoreUnit = score?.unit;
     const rate = usual && !usual.figures.rate ? undefined : rateIn(printed);
     if (usual?.figures.rate && !rate)
-      throw new Setback('no-score', 'ran, but the load reported no successful requests', { printed });
+      throw new ServerFailure('no-score', 'ran, but the load reported no successful requests', { printed });
     this.stage = 'after the load';
     await sleep(idleMs ?? 0, undefined, { signal: this.signal });
     return {
@@ -144,10 +148,14 @@ class Life {
       }
     }
     const why = ready ? '--ready never exited 0' : 'it never went quiet, so say with --ready how to tell';
-    throw new Setback('not-ready', `was not ready after ${formatDuration(readyMs)} (--timeout): ${why}`, {
-      printed,
-      status: 'timeout',
-    });
+    throw new ServerFailure(
+      'not-ready',
+      `was not ready after ${formatDuration(readyMs)} (--timeout): ${why}`,
+      {
+        printed,
+        status: 'timeout',
+      },
+    );
   }
 }
 
@@ -184,25 +192,25 @@ const crashOnStopping = ({ failure }: ProgramRun): RunFailure | undefined =>
 export async function serve(what: ProgramLaunch, settings: Serving): Promise<ProgramRun> {
   const limits = { ...what.limits, stallMs: Number.POSITIVE_INFINITY };
   const server = await startProgram({ ...what, limits, mode: 'server' });
-  const life = new Life(server, what, settings);
+  const serverRun = new ServerRun(server, what, settings);
   settings.attendant?.onLaunch(server.parent.pid ?? 0);
-  const found = await life
+  const found = await serverRun
     .measure()
-    .then((figures) => life.attend().then(() => figures))
+    .then((figures) => serverRun.attend().then(() => figures))
     .catch((error: unknown) => ({ error }));
-  const timeline = life.footprint?.stop();
-  const hasDied = life.signal.aborted;
+  const timeline = serverRun.footprint?.stop();
+  const hasDied = serverRun.signal.aborted;
   const ignoredSigterm = !hasDied && (await stop(server, settings.graceMs ?? GRACE_MS));
   const run = await server.finished;
-  const setback = 'error' in found && found.error instanceof Setback ? found.error.how : undefined;
+  const failed = 'error' in found && found.error instanceof ServerFailure ? found.error.how : undefined;
   // A client that is cut off, or goes first, can take the server with it, which is no allocator's fault.
-  if (setback && (!hasDied || setback.status === 'timeout' || run.failure?.failure.rule === 'SIGPIPE'))
-    return { ...run, failure: setback };
-  if (hasDied) return { ...run, failure: diedEarly(run, life.stage) };
+  if (failed && (!hasDied || failed.status === 'timeout' || run.failure?.failure.rule === 'SIGPIPE'))
+    return { ...run, failure: failed };
+  if (hasDied) return { ...run, failure: diedEarly(run, serverRun.stage) };
   if ('error' in found) throw found.error;
   // A daemon and its workers are all the server, whoever waited for them.
   const { figures, orphans } = run;
-  const peakBytes = life.footprint?.peakBytes ?? 0;
+  const peakBytes = serverRun.footprint?.peakBytes ?? 0;
   return {
     ...run,
     figures: {
@@ -215,7 +223,7 @@ export async function serve(what: ProgramLaunch, settings: Serving): Promise<Pro
     orphans: undefined,
     timeline,
     ignoredSigterm,
-    scoreUnit: life.scoreUnit,
+    scoreUnit: serverRun.scoreUnit,
     failure: ignoredSigterm ? undefined : crashOnStopping(run),
   };
 }

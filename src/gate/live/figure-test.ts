@@ -1,4 +1,4 @@
-import type { Thresholds } from '../../schema/gate.ts';
+import type { Thresholds } from '../../schema/gate-report.ts';
 import { evidence, sequentialInterval } from '../../stats/sign-test.ts';
 import { median } from '../../stats/summary.ts';
 import { plural } from '../../support/units.ts';

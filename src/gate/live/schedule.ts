@@ -3,7 +3,7 @@ import { sampleUntilSettled, UNLIMITED } from '../../stats/sampler.ts';
 import type { FigureTest } from './figure-test.ts';
 
 /** Comparisons that one kind of pair on one case would add to. */
-export interface Doubt {
+export interface OpenComparisons {
   open(): readonly FigureTest[];
   sample(): Promise<void>;
   /** How many times the usual allowance for noise it is worth. */
@@ -46,18 +46,19 @@ export interface Monitor {
   now?(): number;
 }
 
-const suspicionOf = (doubt: Doubt): number => Math.max(0, ...doubt.open().map(({ suspicion }) => suspicion));
+const suspicionOf = (doubt: OpenComparisons): number =>
+  Math.max(0, ...doubt.open().map(({ suspicion }) => suspicion));
 
-const sizeOf = (doubt: Doubt): number => Math.max(0, ...doubt.open().map(({ size }) => size));
+const sizeOf = (doubt: OpenComparisons): number => Math.max(0, ...doubt.open().map(({ size }) => size));
 
 /** Samples the strongest suspect first, and else the doubt that has had least time. Says why it stopped. */
-export async function resolveDoubts(
-  doubts: readonly Doubt[],
+export async function sampleOpenComparisons(
+  doubts: readonly OpenComparisons[],
   { doubtMs, changeMs, afterRegressionMs }: Allowance,
   { isFailing, onSample, now = () => performance.now() }: Monitor,
 ): Promise<string> {
-  const spentMs = new Map<Doubt, number>();
-  const spentOn = (doubt: Doubt): number => spentMs.get(doubt) ?? 0;
+  const spentMs = new Map<OpenComparisons, number>();
+  const spentOn = (doubt: OpenComparisons): number => spentMs.get(doubt) ?? 0;
   let failedAtMs = Number.POSITIVE_INFINITY;
   let isGivenUp = false;
 

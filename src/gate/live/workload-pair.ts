@@ -3,16 +3,16 @@ import type { Benchmark } from '../../driver/sampling/benchmark.ts';
 import { Duet } from '../../driver/sampling/duet.ts';
 import type { Measurement } from '../../driver/sampling/measurement.ts';
 import type { Session } from '../../driver/session.ts';
-import type { Thresholds } from '../../schema/gate.ts';
+import type { Thresholds } from '../../schema/gate-report.ts';
 import type { CaseEntry } from '../../schema/report.ts';
 import { geometricMean } from '../../stats/summary.ts';
 import { awaitAll } from '../../support/promises.ts';
 import { type FigureKind, figuresFor, type Readings } from '../figures.ts';
 import { type Pair, pairFrom, pairOf, SIDES } from '../pair.ts';
 import { type CaseChange, confirmOutcomes, type StatusRules } from '../status.ts';
+import type { JudgedCase } from './compare-allocators.ts';
 import { FigureTest } from './figure-test.ts';
-import type { JudgedCase } from './gate.ts';
-import { type Doubt, patienceFor } from './schedule.ts';
+import { type OpenComparisons, patienceFor } from './schedule.ts';
 
 /** What the workloads of one gate share. */
 export interface GateRules extends StatusRules {
@@ -54,7 +54,7 @@ const readingsOf = ({ latencies, memory }: Measurement, opsPerSec: number): Read
 /** The base against the head on one workload. */
 export class WorkloadPair implements JudgedCase {
   /** What more pairs could be spent on. */
-  readonly doubts: Doubt[] = [];
+  readonly doubts: OpenComparisons[] = [];
   private readonly benchmark: Benchmark;
   private readonly session: Session;
   private readonly rules: GateRules;

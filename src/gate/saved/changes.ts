@@ -3,7 +3,7 @@
 import { isFinished } from '../../driver/results/outcome.ts';
 import { playedOnOneThread } from '../../report/analysis.ts';
 import type { Environment } from '../../schema/environment.ts';
-import type { Change, Gate } from '../../schema/gate.ts';
+import type { Change, Gate } from '../../schema/gate-report.ts';
 import { DEFAULT_REFERENCE } from '../../schema/reference.ts';
 import { type CaseEntry, caseKey, isFailure, type Report, type Result } from '../../schema/report.ts';
 import { InputError } from '../../support/errors.ts';

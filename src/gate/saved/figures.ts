@@ -1,5 +1,5 @@
 /** Figures from two separate runs, which only a reference measured in each makes comparable. */
-import type { Thresholds } from '../../schema/gate.ts';
+import type { Thresholds } from '../../schema/gate-report.ts';
 import type { Interval, Metrics } from '../../schema/metrics.ts';
 import { median, medianInterval } from '../../stats/summary.ts';
 import { type Figure, figuresFor, isBetter, isWorse, ratioOf } from '../figures.ts';

@@ -3,8 +3,8 @@ import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, parse } from 'node:path';
 import { cached } from '../../native/cache.ts';
 import { readText } from '../../support/text.ts';
-import { ADAPTER_NAME, MAX_FILE_BYTES } from '../source-set.ts';
-import { parseOptions, type Spec } from '../spec.ts';
+import { ADAPTER_NAME, MAX_FILE_BYTES } from '../sources/source-set.ts';
+import { parseOptions, type Spec } from '../spec/spec.ts';
 
 export const ADAPTER_ENDINGS = ['c', 'cpp', 'rs'] as const;
 export type AdapterEnding = (typeof ADAPTER_ENDINGS)[number];

@@ -1,12 +1,12 @@
 /** Builds an allocator with its adapter. */
 import { realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { applyOptions, checkOptions, hostChoicesOf, SOURCE_OPTIONS } from '../options.ts';
 import { buildProject } from '../project/build.ts';
 import type { Reading } from '../reading/reading.ts';
-import { objectReading } from '../sources.ts';
-import { listOf, movedSpec, type Spec } from '../spec.ts';
-import { folderOf, SHARED_LIBRARY, type Subject, sourceReadingOf } from '../subject.ts';
+import { objectReading } from '../sources/sources.ts';
+import { applyOptions, checkOptions, hostChoicesOf, SOURCE_OPTIONS } from '../spec/options.ts';
+import { listOf, movedSpec, type Spec } from '../spec/spec.ts';
+import { folderOf, SHARED_LIBRARY, type Subject, sourceReadingOf } from '../spec/subject.ts';
 import { type AdapterFile, inCache } from './file.ts';
 import { buildWithCrate } from './rust/build.ts';
 

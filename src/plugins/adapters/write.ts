@@ -6,7 +6,7 @@ import { SEEMS_TO_START } from '../build/clues.ts';
 import { namesOf } from '../hosting/names.ts';
 import { inShort } from '../reading/attempts.ts';
 import { Search } from '../reading/search.ts';
-import { SHARED_LIBRARY, type Subject } from '../subject.ts';
+import { SHARED_LIBRARY, type Subject } from '../spec/subject.ts';
 import { draftsFor } from './drafts.ts';
 import { type AdapterText, adapterFor, adapterPathFor } from './file.ts';
 import { asQuestion, preamble } from './sketch.ts';

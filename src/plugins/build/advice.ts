@@ -7,7 +7,7 @@ import { compile, languageOf } from '../../native/compiler.ts';
 import { asBuildError, BuildError } from '../../native/diagnostics.ts';
 import type { InputError } from '../../support/errors.ts';
 import { shellCommand } from '../../support/text.ts';
-import type { SourceSet } from '../source-set.ts';
+import type { SourceSet } from '../sources/source-set.ts';
 import { seemsSpare } from './clues.ts';
 import { NotBuilt } from './refusals.ts';
 import { depthOf, leastBy } from './root.ts';

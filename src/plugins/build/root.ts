@@ -2,7 +2,7 @@
 import { basename, dirname, parse, sep } from 'node:path';
 import { shellCommand } from '../../support/text.ts';
 import { TABLE_FUNCTIONS } from '../hosting/names.ts';
-import type { SourceSet } from '../source-set.ts';
+import type { SourceSet } from '../sources/source-set.ts';
 import { seemsSpare } from './clues.ts';
 import { SeveralAllocators } from './refusals.ts';
 

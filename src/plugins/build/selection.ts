@@ -10,7 +10,7 @@ import {
   nameIn,
   refuseNameless,
 } from '../hosting/names.ts';
-import type { SourceSet } from '../source-set.ts';
+import type { SourceSet } from '../sources/source-set.ts';
 import { explainCompileError } from './advice.ts';
 import { seemsAllocator, seemsSpare, seemsTest } from './clues.ts';
 import { NotBuilt } from './refusals.ts';

@@ -10,7 +10,7 @@ import { notices } from '../../support/notices.ts';
 import { requireTool, runTool } from '../../support/processes.ts';
 import { shellCommand } from '../../support/text.ts';
 import { seemsTest } from '../build/clues.ts';
-import { holdsAllocator } from '../library.ts';
+import { holdsAllocator } from '../libraries/library.ts';
 import { allocatorFlags, notingCompilers } from './commands.ts';
 import { snapshotOf } from './copy.ts';
 import { BUILD_FOLDER, type BuildSystem, buildSystemIn } from './systems.ts';

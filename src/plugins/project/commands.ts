@@ -6,7 +6,7 @@ import { makeFolder } from '../../support/files.ts';
 import { readText } from '../../support/text.ts';
 import { seemingDefinitions, seemsAllocator, seemsTest } from '../build/clues.ts';
 import { leastBy } from '../build/root.ts';
-import { MAX_FILE_BYTES, SOURCE_FILE } from '../source-set.ts';
+import { MAX_FILE_BYTES, SOURCE_FILE } from '../sources/source-set.ts';
 
 interface Command {
   readonly folder: string;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { causeOf, InputError } from '../../support/errors.ts';
 import { hashOf } from '../../support/hash.ts';
 import { formatBytes, formatCount, GiB } from '../../support/units.ts';
-import { ADAPTER_NAME } from '../source-set.ts';
+import { ADAPTER_NAME } from '../sources/source-set.ts';
 
 const MOST = { files: 50_000, bytes: GiB };
 const LEFT_BEHIND = /\.(o|lo|a|so(\.\d+)*)$|^(\.git|node_modules|CMakeCache\.txt|CMakeFiles|config\.status)$/;

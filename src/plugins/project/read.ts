@@ -1,8 +1,8 @@
 import { basename, resolve } from 'node:path';
-import { libraryReading } from '../library.ts';
-import { hostChoicesOf } from '../options.ts';
+import { libraryReading } from '../libraries/library.ts';
 import type { Reading } from '../reading/reading.ts';
-import { type Subject, sourceReadingOf } from '../subject.ts';
+import { hostChoicesOf } from '../spec/options.ts';
+import { type Subject, sourceReadingOf } from '../spec/subject.ts';
 import type { ProjectBuild } from './build.ts';
 
 /** Each library that a project's build made, and then its sources with the build's flags and generated headers. */

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { makeFolder } from '../../support/files.ts';
 import { readText } from '../../support/text.ts';
 import { seemsTest } from '../build/clues.ts';
-import { MAX_FILE_BYTES } from '../source-set.ts';
+import { MAX_FILE_BYTES } from '../sources/source-set.ts';
 
 /** Where CMake and Meson build, within the copy. */
 export const BUILD_FOLDER = 'heapbench-build';

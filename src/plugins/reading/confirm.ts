@@ -1,5 +1,5 @@
 /** Holds a reading against the handshake, and puts what was seen in the place of what was assumed. */
-import { Skipped } from '../../runner/failure.ts';
+import { Skipped } from '../../runner/failures/failure.ts';
 import { NATIVE } from '../../runner/launch.ts';
 import type { Found, Plugin } from '../../runner/plugin.ts';
 import { C_ALIGNMENT } from '../../runner/traits.ts';

@@ -1,11 +1,11 @@
 /** A few calls that test what heapbench has assumed of an allocator, before any case is held against it. */
 import { totalmem } from 'node:os';
 import { readElf } from '../../native/elf.ts';
-import { AllocatorFailure } from '../../runner/failure.ts';
-import type { Heap } from '../../runner/heap.ts';
+import { AllocatorFailure } from '../../runner/failures/failure.ts';
 import type { Plugin } from '../../runner/plugin.ts';
+import type { Heap } from '../../runner/probes/heap.ts';
+import { TapeFile } from '../../runner/protocol/tape-file.ts';
 import { type Runner, withRunner } from '../../runner/runner.ts';
-import { TapeFile } from '../../runner/tape-file.ts';
 import { alignmentOf, C_ALIGNMENT } from '../../runner/traits.ts';
 import { sum } from '../../stats/ratio.ts';
 import { GiB, KiB, MiB } from '../../support/units.ts';

@@ -9,12 +9,12 @@ import { type AdapterFile, adapterFor, inCache } from '../adapters/file.ts';
 import { adapterReading } from '../adapters/read.ts';
 import { implementsTrait, isRust } from '../adapters/rust/crate.ts';
 import { NotBuilt, SeveralAllocators } from '../build/refusals.ts';
-import { libraryReading } from '../library.ts';
-import { applyOptions, hostChoicesOf } from '../options.ts';
+import { libraryReading } from '../libraries/library.ts';
 import { buildProject, type ProjectBuild } from '../project/build.ts';
 import { readingsOfBuild } from '../project/read.ts';
 import { buildSystemIn } from '../project/systems.ts';
-import { SHARED_LIBRARY, type Subject, sourceReadingOf } from '../subject.ts';
+import { applyOptions, hostChoicesOf } from '../spec/options.ts';
+import { SHARED_LIBRARY, type Subject, sourceReadingOf } from '../spec/subject.ts';
 import { Attempts } from './attempts.ts';
 
 /** Each costs a build. */

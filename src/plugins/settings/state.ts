@@ -4,7 +4,7 @@ import { buildNative } from '../../native/build.ts';
 import { preloadEnvironment } from '../../native/preload.ts';
 import { packageRoot } from '../../support/paths.ts';
 import { runTool } from '../../support/processes.ts';
-import { dynamicLinkerPath } from '../installed.ts';
+import { dynamicLinkerPath } from '../libraries/installed.ts';
 import type { Tunable, Variables } from './catalogue.ts';
 import { rejectedSettingsIn } from './complaints.ts';
 import { mergeVariables } from './variables.ts';

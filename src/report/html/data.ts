@@ -1,5 +1,5 @@
 import hdr from 'hdr-histogram-js';
-import type { ChangeVerdict } from '../../schema/gate.ts';
+import type { ChangeVerdict } from '../../schema/gate-report.ts';
 import type { PageMap } from '../../schema/memory.ts';
 import type { Metrics } from '../../schema/metrics.ts';
 import { caseKey, type Report } from '../../schema/report.ts';

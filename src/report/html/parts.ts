@@ -2,7 +2,7 @@
 
 import { caseKey, type Report } from '../../schema/report.ts';
 import { formatBytes, formatCount } from '../../support/units.ts';
-import { costsOf, rankPrograms } from '../analysis/program.ts';
+import { costsOf, rankPrograms } from '../analysis/program-ranking.ts';
 import { type RankedWorkload, rankWorkloads } from '../analysis/ranking.ts';
 import { standingsOf } from '../analysis/standings.ts';
 import { groupBy, labelOf } from '../analysis.ts';
@@ -12,10 +12,10 @@ import { environmentSections } from '../sections/conditions.ts';
 import { estimateSections } from '../sections/estimate.ts';
 import { firstTableBlocks } from '../sections/first-table.ts';
 import { fragmentationSections } from '../sections/fragmentation.ts';
-import { gateSections, unchangedSections } from '../sections/gate.ts';
+import { gateSections, unchangedSections } from '../sections/gate-results.ts';
 import { leadBlocks } from '../sections/leads.ts';
 import { everyProblemSections, failureSections, remarkSections } from '../sections/problems.ts';
-import { COST_NAMES, hasFinalists, programLeads, programTable } from '../sections/program.ts';
+import { COST_NAMES, hasFinalists, programLeads, programTable } from '../sections/program-results.ts';
 import { candidateSections, recommendationSections } from '../sections/recommendation.ts';
 import { scalingSections } from '../sections/scaling.ts';
 import { securitySections } from '../sections/security.ts';

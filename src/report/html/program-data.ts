@@ -1,6 +1,6 @@
 /** What the page draws of a real program. */
 import type { Report } from '../../schema/report.ts';
-import { costsOf, estimatedFigure, rankPrograms } from '../analysis/program.ts';
+import { costsOf, estimatedFigure, rankPrograms } from '../analysis/program-ranking.ts';
 import { memoryNameIn } from '../sections/recommendation.ts';
 import { indexOf } from './colours.ts';
 import type { PageData } from './page/model.ts';

@@ -5,7 +5,7 @@ import type { Merged } from '../../schema/merged.ts';
 import { caseKey, type Report } from '../../schema/report.ts';
 import { describeMappingLimit } from '../../support/ulimit.ts';
 import { formatBytes, formatNs, formatShare, plural } from '../../support/units.ts';
-import { isExec } from '../analysis/program.ts';
+import { isExec } from '../analysis/program-ranking.ts';
 import { fails, groupBy, resultsByCase } from '../analysis.ts';
 import { list, present, type Section, table, words } from '../document.ts';
 import { allocatorRow, nativeFirst, someOf } from './phrases.ts';

@@ -11,7 +11,7 @@ import {
 } from '../../support/units.ts';
 import { featuredWorkload } from '../analysis/featured.ts';
 import { liveBytesOf } from '../analysis/measures.ts';
-import { isExec } from '../analysis/program.ts';
+import { isExec } from '../analysis/program-ranking.ts';
 import { ownSpeed } from '../analysis/speed.ts';
 import { type Standing, standingsOf } from '../analysis/standings.ts';
 import { type CaseResults, rankedMetrics, resultFor, withBeside } from '../analysis.ts';

@@ -1,10 +1,10 @@
 import type { Report } from '../../schema/report.ts';
 import { formatCount, plural } from '../../support/units.ts';
 import { explainedResults } from '../analysis/explained.ts';
-import { isExec } from '../analysis/program.ts';
+import { isExec } from '../analysis/program-ranking.ts';
 import { countStatuses, failuresOf, labelOf } from '../analysis.ts';
 import { present, type Section } from '../document.ts';
-import { gateHeadline } from './gate.ts';
+import { gateHeadline } from './gate-results.ts';
 import { someOf } from './phrases.ts';
 import { countFailures } from './problems.ts';
 import { adviceOf, isConclusive } from './recommendation.ts';

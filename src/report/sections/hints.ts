@@ -1,7 +1,7 @@
 /** What lies behind a failure, where its fields show that. Otherwise there is no hint. */
 
 import type { Clause } from '../../schema/contract.ts';
-import { isProgramSuite } from '../../schema/program.ts';
+import { isProgramSuite } from '../../schema/program-run.ts';
 import type { Failure } from '../../schema/reasons.ts';
 import type { Report } from '../../schema/report.ts';
 import type { SameProblem } from '../analysis/problems.ts';

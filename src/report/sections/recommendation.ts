@@ -1,13 +1,13 @@
 /** What `tune` advises. */
 
-import { assignmentsOf } from '../../plugins/choice.ts';
+import { assignmentsOf } from '../../plugins/spec/choice.ts';
 import type { Ratio } from '../../schema/metrics.ts';
 import type { Caveat, Recommendation, Tried } from '../../schema/recommendation.ts';
 import type { Report } from '../../schema/report.ts';
 import { closenessOf, ratioAround } from '../../stats/ratio.ts';
 import { shellCommand, shellQuote } from '../../support/text.ts';
 import { formatPercent, formatRatio, plural } from '../../support/units.ts';
-import { type Cost, hasSeveralProcesses } from '../analysis/program.ts';
+import { type Cost, hasSeveralProcesses } from '../analysis/program-ranking.ts';
 import {
   type Fact,
   figures,
@@ -23,7 +23,7 @@ import { deployBlocks } from './deploy.ts';
 import { beyondAllocators, leakSentences } from './diagnosis.ts';
 import { withOwnLibrary } from './own-library.ts';
 import { someOf } from './phrases.ts';
-import { COST_NAMES } from './program.ts';
+import { COST_NAMES } from './program-results.ts';
 
 const COST_OF: Record<keyof Recommendation['ratios'], Cost> = {
   score: 'score',

@@ -1,5 +1,5 @@
 /* The runner's line to the driver. It has a descriptor of its own, since allocators print. See
- * ../protocol.ts. */
+ * ../protocol/protocol.ts. */
 #pragma once
 
 #include <stdbool.h>

@@ -11,7 +11,7 @@
 #define SLOTS 32768
 #define STAMP 0x6c6c697264000000u
 
-/* Both in the order of ../drill.ts. */
+/* Both in the order of ../probes/drill.ts. */
 typedef enum { MALLOC, CALLOC, ALIGNED, NEW, REALLOC, GROW, FREE, FREE_SIZED, DELETE } action_t;
 /* Values past the last are the later rounds of destructors. */
 typedef enum { ON_CALLER, ON_NEW_THREAD, IN_DESTRUCTOR } when_t;

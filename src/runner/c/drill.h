@@ -1,4 +1,4 @@
-/* A few steps that a probe has the runner repeat at native speed. See ../drill.ts. */
+/* A few steps that a probe has the runner repeat at native speed. See ../probes/drill.ts. */
 #pragma once
 
 #include <stdint.h>

@@ -18,7 +18,7 @@
 #include "status.h"
 #include "timer.h"
 
-/* In the order of ROW_KINDS in ../protocol.ts. The allocator's functions come first. */
+/* In the order of ROW_KINDS in ../protocol/protocol.ts. The allocator's functions come first. */
 typedef enum {
     ROW_MALLOC,
     ROW_FREE,

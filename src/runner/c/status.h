@@ -1,7 +1,7 @@
 /*
  * A file mapped by both sides, which outlives a crash. It tells the driver which call is running and whether
  * calls are still being made, and lets the driver stop a pass. That needs no timer and no thread here, so a
- * single-threaded workload runs in a single-threaded process. See ../status-file.ts.
+ * single-threaded workload runs in a single-threaded process. See ../protocol/status-file.ts.
  */
 #pragma once
 

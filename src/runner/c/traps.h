@@ -1,6 +1,6 @@
 /*
  * One-shot breakpoints in the allocator's code, which cost nothing until they are hit. Those on blocks
- * measure coverage, and those on sites let a thread be held there. See ../trap-file.ts.
+ * measure coverage, and those on sites let a thread be held there. See ../protocol/trap-file.ts.
  */
 #pragma once
 

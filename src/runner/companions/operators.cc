@@ -11,7 +11,7 @@ namespace {
 
 struct handlers_own : std::bad_alloc {};
 
-/* HANDLER_CALLS_TO_GIVE_UP in ../operators.ts. */
+/* HANDLER_CALLS_TO_GIVE_UP in ../probes/operators.ts. */
 constexpr uint32_t CALLS_TO_GIVE_UP = 3;
 handler_t chosen_handler;
 uint32_t handler_calls;

@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* A form of new or delete is a sum of these. See ../operators.ts. */
+/* A form of new or delete is a sum of these. See ../probes/operators.ts. */
 enum { FORM_ARRAY = 1, FORM_ALIGNED = 2, FORM_NOTHROW = 4, FORM_SIZED = 8 };
 
 typedef enum { THREW_NOTHING, THREW_BAD_ALLOC, THREW_HANDLERS_OWN, THREW_OTHER } thrown_t;

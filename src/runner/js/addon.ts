@@ -1,4 +1,4 @@
-import { STATUS } from '../protocol.ts';
+import { STATUS } from '../protocol/protocol.ts';
 
 /** What `addon.c` exports. */
 interface Addon {

@@ -1,5 +1,5 @@
 /** The runner's end of the protocol. It blocks, so that nothing else runs between an allocator's calls. */
-import { FRAME, MAX_PIECE_WORDS, PIECE_HEADER_BYTES, PIECE_MAGIC } from '../protocol.ts';
+import { FRAME, MAX_PIECE_WORDS, PIECE_HEADER_BYTES, PIECE_MAGIC } from '../protocol/protocol.ts';
 
 // An `import` of it would also load its streams and promises, in every one of a run's hundreds of processes.
 const fs = process.getBuiltinModule('node:fs');

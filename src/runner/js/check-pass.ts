@@ -1,6 +1,6 @@
 /** Gives every block a pattern of its own, and verifies contents, overlap, alignment and zeroing. */
 import { OP } from '../../tape/format.ts';
-import { type Problem, STAGES } from '../protocol.ts';
+import { type Problem, STAGES } from '../protocol/protocol.ts';
 import { addon, readMismatch, seedOfByte } from './addon.ts';
 import { addressOf, NONE, type UserHeap } from './heap.ts';
 import type { Player, PlayReply, Visitor } from './player.ts';

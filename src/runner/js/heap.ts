@@ -1,6 +1,6 @@
 import { FUNCTIONS, type FunctionName } from '../../schema/functions.ts';
 import { OP } from '../../tape/format.ts';
-import { FRAME, OFFSET_ZERO } from '../protocol.ts';
+import { FRAME, OFFSET_ZERO } from '../protocol/protocol.ts';
 import { fault, send } from './channel.ts';
 import type { Allocator, AllocatorMemory, Offset } from './define-allocator.ts';
 import { UserMemory } from './memory.ts';

@@ -4,16 +4,16 @@
  */
 
 import type { Purpose } from '../plugin.ts';
-import { FRAME, PASSES, REQUEST } from '../protocol.ts';
+import { FRAME, PASSES, REQUEST } from '../protocol/protocol.ts';
 import { type Field, fault, readWords, send, trouble, writeAll } from './channel.ts';
 import { CheckPass } from './check-pass.ts';
 import type { Allocator, AllocatorDefinition } from './define-allocator.ts';
 import { UserHeap } from './heap.ts';
 import type { MemoryPass } from './memory-pass.ts';
 import { Player } from './player.ts';
-import { type CompiledProgram, describeThrown, runProgram } from './program.ts';
 import { RowServer } from './rows.ts';
 import { LatencyPass, ThroughputPass } from './timed-passes.ts';
+import { type CompiledProgram, describeThrown, runProgram } from './user-files.ts';
 
 const LENT_BYTES = 2 ** 30;
 const PLAY_WORDS = 7;

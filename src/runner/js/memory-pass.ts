@@ -2,7 +2,7 @@
 import { RUN_PAGES } from '../../accounting/heap-pages.ts';
 import { callsBefore } from '../../tape/decode.ts';
 import { isCall, kindAt, OP } from '../../tape/format.ts';
-import { FRAME, PICTURE } from '../protocol.ts';
+import { FRAME, PICTURE } from '../protocol/protocol.ts';
 import { addon } from './addon.ts';
 import { Census, residentBytes } from './census.ts';
 import { type Field, sendWords } from './channel.ts';

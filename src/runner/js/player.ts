@@ -1,6 +1,6 @@
 /** Plays a tape as `../../tape/format.ts` writes it. The driver sends only those with one thread. */
 import { OP } from '../../tape/format.ts';
-import { FRAME, PROBLEMS, type Problem, STAGES } from '../protocol.ts';
+import { FRAME, PROBLEMS, type Problem, STAGES } from '../protocol/protocol.ts';
 import { BEAT, STOP, status, threadFields } from './addon.ts';
 import { type Field, lastWords } from './channel.ts';
 import { addressOf, NONE } from './heap.ts';

@@ -1,7 +1,7 @@
 /** Serves a probe: calls made one by one, and looks at memory. */
 
 import { OP } from '../../tape/format.ts';
-import { FRAME, OFFSET_ZERO, ROW_KINDS, type RowKind } from '../protocol.ts';
+import { FRAME, OFFSET_ZERO, ROW_KINDS, type RowKind } from '../protocol/protocol.ts';
 import { addon, BEAT, ROW, readMismatch, seedOfByte, status } from './addon.ts';
 import { readWords, sendWords, trouble } from './channel.ts';
 import type { Offset } from './define-allocator.ts';

@@ -1,5 +1,5 @@
 import type { ProbeContext } from '../../../src/cases/case.ts';
-import type { Address, Heap, Mismatch } from '../../../src/runner/heap.ts';
+import type { Address, Heap, Mismatch } from '../../../src/runner/probes/heap.ts';
 import { alignmentOf, alignmentOwed } from '../../../src/runner/traits.ts';
 import { GiB, KiB } from '../../../src/support/units.ts';
 import { footprintOf, roomIn } from '../../../src/tape/fit.ts';

@@ -1,7 +1,7 @@
 /** Calls that ask for a block, as data, so that a message can name one and a fresh heap can repeat it. */
 
-import type { Address, Heap, Size } from '../../../src/runner/heap.ts';
-import { describeNew, type Form } from '../../../src/runner/operators.ts';
+import type { Address, Heap, Size } from '../../../src/runner/probes/heap.ts';
+import { describeNew, type Form } from '../../../src/runner/probes/operators.ts';
 import type { FunctionName } from '../../../src/schema/functions.ts';
 import { formatSize } from '../../../src/support/units.ts';
 

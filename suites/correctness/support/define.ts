@@ -1,7 +1,7 @@
 /** The two kinds of case that the suite is made of. */
 import { type Probe, type ProbeContext, probe, type Workload, workload } from '../../../src/cases/case.ts';
-import { AllocatorFailure, RunnerDied } from '../../../src/runner/failure.ts';
-import type { Heap } from '../../../src/runner/heap.ts';
+import { AllocatorFailure, RunnerDied } from '../../../src/runner/failures/failure.ts';
+import type { Heap } from '../../../src/runner/probes/heap.ts';
 import { formatCount, MiB } from '../../../src/support/units.ts';
 import { Blocks, describeBlock, type Refusal } from './blocks.ts';
 import { describe, make } from './calls.ts';

@@ -1,5 +1,5 @@
-import { describeDrill, type Step } from '../../../src/runner/drill.ts';
-import { findGrowth, GROWTH, type Growth } from '../../../src/runner/growth.ts';
+import { findGrowth, GROWTH, type Growth } from '../../../src/runner/failures/growth.ts';
+import { describeDrill, type Step } from '../../../src/runner/probes/drill.ts';
 import type { Scene } from './define.ts';
 
 /** Gives its time, or nothing if a call was refused. A block that changed while it was live fails the case. */

@@ -1,4 +1,4 @@
-import type { Address } from '../../../src/runner/heap.ts';
+import type { Address } from '../../../src/runner/probes/heap.ts';
 import { KiB } from '../../../src/support/units.ts';
 import { times } from '../../patterns.ts';
 import type { Blocks } from './blocks.ts';

@@ -1,4 +1,4 @@
-import type { Heap } from '../../../src/runner/heap.ts';
+import type { Heap } from '../../../src/runner/probes/heap.ts';
 import { KiB, MiB } from '../../../src/support/units.ts';
 import { roomIn } from '../../../src/tape/fit.ts';
 import { times } from '../../patterns.ts';

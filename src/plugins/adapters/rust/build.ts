@@ -15,7 +15,7 @@ import type { Unit } from '../../build/unit.ts';
 import { ADAPTER_PREFIX } from '../../hosting/names.ts';
 import { BUILD_TIMEOUT_MS } from '../../project/build.ts';
 import { snapshotOf } from '../../project/copy.ts';
-import { ADAPTER_NAME } from '../../source-set.ts';
+import { ADAPTER_NAME } from '../../sources/source-set.ts';
 import { type Crate, crateAt } from './crate.ts';
 
 /** What an adapter calls the crate, whatever its own name. */

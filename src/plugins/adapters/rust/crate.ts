@@ -4,7 +4,7 @@ import { dirname, join, parse, resolve } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { InputError } from '../../../support/errors.ts';
 import { readText } from '../../../support/text.ts';
-import { ADAPTER_NAME, MAX_FILE_BYTES } from '../../source-set.ts';
+import { ADAPTER_NAME, MAX_FILE_BYTES } from '../../sources/source-set.ts';
 
 export interface Crate {
   /** As Cargo has it. */
