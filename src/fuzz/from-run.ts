@@ -1,8 +1,9 @@
 /** Takes the failed workloads of a run back to scripts that can be shrunk. */
 
-import type { Workload } from '../cases/case.ts';
+import type { SearchCase, Workload } from '../cases/case.ts';
 import type { LoadedAllocator } from '../driver/allocator.ts';
 import { fitFor } from '../driver/cases/fit.ts';
+import { lookInto } from '../driver/cases/search.ts';
 import type { SelectedCase } from '../driver/cases/selected.ts';
 import { type FailingScript, playScript, repeatScript } from '../driver/search/play.ts';
 import { isThreaded, mend, recordScript, under, withFinalFrees } from '../driver/search/script.ts';
@@ -16,7 +17,7 @@ import { fitted } from '../tape/fit.ts';
 
 export interface FailedWorkload {
   readonly result: Result;
-  readonly workload: Workload;
+  readonly workload: Workload | SearchCase;
 }
 
 const TRIES_WITH_THREADS = 5;
@@ -31,20 +32,22 @@ export function distinctFailures({ results }: Report, cases: readonly SelectedCa
       ({ suite, definition }) => suite === result.suite && definition.id === result.case,
     );
     const key = `${result.allocator} ${problemKey(result)}`;
-    if (selected?.definition.kind === 'workload' && !distinct.has(key)) {
-      distinct.set(key, { result, workload: selected.definition });
-    }
+    const workload = selected?.definition;
+    if ((workload?.kind === 'workload' || workload?.kind === 'search') && !distinct.has(key))
+      distinct.set(key, { result, workload });
   }
   return [...distinct.values()];
 }
 
 /** The workload as a script, if that fails too. */
 export async function failAgain(
-  workload: Workload,
-  { plugin, traits }: LoadedAllocator,
+  workload: Workload | SearchCase,
+  allocator: LoadedAllocator,
   session: Session,
   { failure }: Result,
 ): Promise<FailingScript | undefined> {
+  if (workload.kind === 'search') return (await lookInto(workload, allocator, session)).found;
+  const { plugin, traits } = allocator;
   await workload.prepare?.();
   const can = workload.adapts
     ? { threads: traits.features.threadSafe, aligned: hasAlignedAllocation(traits) }

@@ -32,6 +32,3 @@ export function medianInterval(values: readonly number[], wanted = 0.95): Interv
   const sorted = ascending(values);
   return { low: sorted[rank] as number, high: sorted[count - 1 - rank] as number, confidence: 1 - 2 * tail };
 }
-
-/** Two figures are tied when their intervals overlap. */
-export const overlap = (a: Interval, b: Interval): boolean => a.low <= b.high && b.low <= a.high;

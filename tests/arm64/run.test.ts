@@ -4,8 +4,9 @@ import { describe, expect, test } from 'vitest';
 import { designs } from '../../allocators/index.ts';
 import { packageRoot } from '../../src/support/paths.ts';
 import { asserting } from '../designs/asserting.ts';
+import { RACES_SPEC } from '../fixtures/fuzz/races.ts';
 import { callsOf, countOf, EVERY_CALL, record } from '../record/support.ts';
-import { fixture } from '../support/cli.ts';
+import { fixture, heapbench, scratch } from '../support/cli.ts';
 import { runForJson } from '../support/run.ts';
 import { arm64Program, COMPILERS, onArm64, requireTools } from './emulation.ts';
 
@@ -44,6 +45,12 @@ describe('the runner', () => {
       /^crashed with SIGSEGV on address 0x10 in malloc\(4096\).*misbehaving\.c:\d+/,
     );
   });
+});
+
+test('the search measures coverage, and finds a race by holding a thread', async () => {
+  const args = ['fuzz', '-a', RACES_SPEC, '--first', '--seed', '1', '--time', '90', '--timeout', '60'];
+  const { stdout } = await heapbench(args, { cwd: scratch(), env: { ...onArm64(), RACE: 'start-up' } });
+  expect(stdout).toMatch(/and is held in .*races\.c.*The search reached [1-9]\d%/s);
 });
 
 describe('the designs', () => {

@@ -156,11 +156,14 @@ describe('a program that ignores the preload', () => {
   });
 
   const jemalloc = locate(PRODUCTION.find(({ name }) => name === 'jemalloc'));
-  test.runIf(jemalloc)('is not one that links an allocator, but then system is not glibc', async () => {
-    const results = await exec(PAIR, [await built(SUBJECT, [jemalloc])]);
-    expect(results.system.notes.join()).toMatch(/not glibc.*libjemalloc/);
-    expect(results['share-rd'].status).toBe('pass');
-  });
+  test.runIf(jemalloc || process.env.CI)(
+    'is not one that links an allocator, but then system is not glibc',
+    async () => {
+      const results = await exec(PAIR, [await built(SUBJECT, [jemalloc])]);
+      expect(results.system.notes.join()).toMatch(/not glibc.*libjemalloc/);
+      expect(results['share-rd'].status).toBe('pass');
+    },
+  );
 });
 
 test('nothing that the program started outlives it, even in a session of its own', async () => {

@@ -1,4 +1,4 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -9,11 +9,11 @@ import { descendantsOf } from '../../src/runner/process/proc.ts';
 import { packageRoot } from '../../src/support/paths.ts';
 import { isRunning } from '../../src/support/processes.ts';
 import { MiB } from '../../src/support/units.ts';
+import { has } from '../readings/support.ts';
 import { heapbench, scratch, startCli } from '../support/cli.ts';
 import { readJson } from '../support/run.ts';
 import { buildKnown } from './scenes.ts';
 
-const has = (tool) => !spawnSync(tool, ['--version']).error;
 const source = (name) => join(packageRoot, 'tests/explain/programs', name);
 
 function built(compiler, name, ...flags) {
@@ -53,29 +53,33 @@ test('every format has the diagnosis and the site, and so has a saved report', a
   expect((await heapbench(['report', 'out.json'], { cwd })).stdout).toBe(stdout);
 });
 
-test.skipIf(!browserPath)('the page draws the parts over time and the map, for each allocator', async () => {
-  const flags = ['-a', 'system', '-a', 'jemalloc', '--html', 'a.html'];
-  const { cwd } = await explained([await buildKnown('known.cc'), 'sessions'], flags);
-  const browser = await launchBrowser();
-  try {
-    const page = await browser.newPage({ offline: true });
-    const errors = [];
-    page.on('pageerror', (error) => errors.push(error.message));
-    await page.goto(pathToFileURL(join(cwd, 'a.html')).href);
-    const pinnedShares = await page.$$eval('canvas', (canvases) =>
-      canvases.map((canvas) => {
-        const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
-        return (
-          data.filter((red, at) => at % 4 === 0 && red > 200 && data[at + 2] < 120).length / (data.length / 4)
-        );
-      }),
-    );
-    expect(errors).toEqual([]);
-    expect(pinnedShares.map((share) => share > 0.002)).toEqual([true, true, true, true]);
-  } finally {
-    await browser.close();
-  }
-});
+test.runIf(browserPath || process.env.CI)(
+  'the page draws the parts over time and the map, for each allocator',
+  async () => {
+    const flags = ['-a', 'system', '-a', 'jemalloc', '--html', 'a.html'];
+    const { cwd } = await explained([await buildKnown('known.cc'), 'sessions'], flags);
+    const browser = await launchBrowser();
+    try {
+      const page = await browser.newPage({ offline: true });
+      const errors = [];
+      page.on('pageerror', (error) => errors.push(error.message));
+      await page.goto(pathToFileURL(join(cwd, 'a.html')).href);
+      const pinnedShares = await page.$$eval('canvas', (canvases) =>
+        canvases.map((canvas) => {
+          const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+          return (
+            data.filter((red, at) => at % 4 === 0 && red > 200 && data[at + 2] < 120).length /
+            (data.length / 4)
+          );
+        }),
+      );
+      expect(errors).toEqual([]);
+      expect(pinnedShares.map((share) => share > 0.002)).toEqual([true, true, true, true]);
+    } finally {
+      await browser.close();
+    }
+  },
+);
 
 test.each([
   ['cc', 'known.c', 'rows', ['-O0', '-g', '-no-pie'], 'load_row'],

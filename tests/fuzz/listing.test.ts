@@ -2,11 +2,10 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readListing } from '../../src/native/listing.ts';
 import { runTool } from '../../src/support/processes.ts';
+import { has } from '../readings/support.ts';
 import { fixture, scratch } from '../support/cli.ts';
 
-const hasCross = (await runTool(['aarch64-linux-gnu-gcc', '--version'])).ok;
-
-it.each([['', 'cc'], ...(hasCross || process.env.CI ? [['aarch64-linux-gnu-', 'gcc']] : [])])(
+it.each([['', 'cc'], ...(has('aarch64-linux-gnu-gcc') ? [['aarch64-linux-gnu-', 'gcc']] : [])])(
   'finds calls, atomics, sites and constants in the listing of %sobjdump',
   async (prefix, compiler) => {
     const library = join(scratch(), 'races.so');

@@ -127,7 +127,7 @@ describe('libraries', () => {
   });
 
   test.for(PRODUCTION)('$name is loaded and is not libc', async (production, { skip }) => {
-    skip(!locate(production), 'not installed');
+    skip(!locate(production) && !process.env.CI, 'not installed');
     const { name } = production;
     const heap = await openHeap(name);
     const block = await heap.malloc(64);

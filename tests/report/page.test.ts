@@ -22,7 +22,7 @@ test('no two allocators share a colour', () => {
   expect(new Set(allocators.map(({ colour }) => colour)).size).toBe(17);
 });
 
-describe.skipIf(!browserPath)('in a browser', () => {
+describe.runIf(browserPath || process.env.CI)('in a browser', () => {
   let browser: Awaited<ReturnType<typeof launchBrowser>>;
   beforeAll(async () => {
     browser = await launchBrowser();

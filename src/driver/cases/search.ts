@@ -6,42 +6,49 @@ import type { LoadedAllocator } from '../allocator.ts';
 import { type Outcome, outcomeOf, skipped } from '../results/outcome.ts';
 import { describeFailure, describeReach, placesIn } from '../search/describe.ts';
 import { statusOf } from '../search/findings.ts';
-import type { FailingScript } from '../search/play.ts';
-import { replayScript } from '../search/replay.ts';
+import { type Replayed, replayScript } from '../search/replay.ts';
 import { search } from '../search/search.ts';
 import type { Session } from '../session.ts';
 
 const SHARE = { trials: 40, mostMs: 3000 };
 
-async function outcomeFor(found: FailingScript, { plugin }: LoadedAllocator): Promise<Outcome> {
-  const message = describeFailure(found, await placesIn(plugin, found.script));
-  return { status: statusOf(found), message, failure: failureSchema.parse(found.failure) };
+/** What the case finds, and how far it looked. */
+export async function lookInto(
+  { saved }: SearchCase,
+  allocator: LoadedAllocator,
+  session: Session,
+): Promise<Replayed & { readonly extent?: string }> {
+  if (saved) {
+    const replayed = await replayScript(allocator.plugin, saved, session);
+    const { placesTried } = replayed;
+    return {
+      ...replayed,
+      extent: placesTried ? `a thread was held at each of ${plural(placesTried, 'place')}` : undefined,
+    };
+  }
+  const { scale } = session.profile;
+  const { found, workloads, reach } = await search(allocator, session, {
+    trials: SHARE.trials * scale,
+    mostMs: SHARE.mostMs * scale,
+  });
+  return {
+    // Other cases warn of what no standard promises, and do so in every run.
+    found: found.find((one) => statusOf(one) !== 'warn'),
+    extent: reach && `${plural(workloads, 'workload')} ${describeReach(reach)}`,
+  };
 }
 
-const passed = (note: string | undefined): Outcome => ({
-  status: 'pass',
-  noteFields: note ? [inWords(note)] : undefined,
-});
-
 export async function runSearch(
-  { saved }: SearchCase,
+  definition: SearchCase,
   allocator: LoadedAllocator,
   session: Session,
 ): Promise<Outcome> {
   try {
-    if (saved) {
-      const { found, doubt, placesTried } = await replayScript(allocator.plugin, saved, session);
-      if (found) return await outcomeFor(found, allocator);
-      if (doubt) return skipped(inWords(`not known: ${doubt}`));
-      return passed(placesTried ? `a thread was held at each of ${plural(placesTried, 'place')}` : undefined);
-    }
-    const { scale } = session.profile;
-    const limit = { trials: SHARE.trials * scale, mostMs: SHARE.mostMs * scale };
-    const { found, workloads, reach } = await search(allocator, session, limit);
-    // Other cases warn of what no standard promises, and do so in every run.
-    const failed = found.find((one) => statusOf(one) !== 'warn');
-    if (failed) return await outcomeFor(failed, allocator);
-    return passed(reach && `${plural(workloads, 'workload')} ${describeReach(reach)}`);
+    const { found, doubt, extent } = await lookInto(definition, allocator, session);
+    if (doubt) return skipped(inWords(`not known: ${doubt}`));
+    if (!found) return { status: 'pass', noteFields: extent ? [inWords(extent)] : undefined };
+    const message = describeFailure(found, await placesIn(allocator.plugin, found.script));
+    return { status: statusOf(found), message, failure: failureSchema.parse(found.failure) };
   } catch (error) {
     return outcomeOf(error);
   }

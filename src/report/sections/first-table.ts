@@ -71,7 +71,7 @@ function legend(work: CaseResults | undefined, hasAttacks: boolean, hasSlow: boo
     work &&
       `ops/s: calls a second (${errorIn(work)}). p50–p999: percentiles of a call's time. RSS: RAM held.`,
     present(
-      'correct: no case failed.',
+      'correct: whether no case failed.',
       hasAttacks && 'misuse: double frees, overflows and such.',
       hasSlow && 'slow: cases out of time.',
     ).join(' '),

@@ -62,8 +62,3 @@ export function latencyTexts({ p50, p99, p999 }: Latency, { environment }: Repor
 
 /** The heading of a column of ratios. A long name would crowd out the figures. */
 export const versus = (reference: string): string => (reference.length > 10 ? 'ratio' : `vs ${reference}`);
-
-export function tiedWith(others: readonly Pick<Result, 'allocator'>[]): string | undefined {
-  const names = others.map(({ allocator }) => allocator);
-  return names.length ? `tied with ${someOf(names, 3)}` : undefined;
-}

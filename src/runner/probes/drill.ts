@@ -16,8 +16,6 @@ const ACTIONS = [
 ] as const;
 /** In the order of `drill_outcome_t`. A block is `damaged` if its first word has changed. */
 export const DRILL_OUTCOMES = ['done', 'refused', 'damaged'] as const;
-/** The least that POSIX allows, and what glibc has. */
-export const DESTRUCTOR_ROUNDS = 4;
 
 /** One call on each of some slots. An allocation passes over a slot that is full, and the others over one that is empty. */
 export interface Step extends Form {
