@@ -8,6 +8,7 @@ import { GROWTH, type Patience } from '../../runner/failures/growth.ts';
 import type { Plugin } from '../../runner/plugin.ts';
 import { TapeFile } from '../../runner/protocol/tape-file.ts';
 import { type TrapEvent, TrapFile, type TrapLog, type Traps } from '../../runner/protocol/trap-file.ts';
+import type { Clause } from '../../schema/contract.ts';
 import type { Failure } from '../../schema/reasons.ts';
 import type { Step } from '../../schema/script.ts';
 import { sum } from '../../stats/ratio.ts';
@@ -87,6 +88,12 @@ function asItWent(script: Script, events: readonly TrapEvent[]): Script {
   return mend([...steps, ...held.values()]);
 }
 
+/** The corner of C that a failing step had gone into, by which it is held to its contract and grouped with other cases. */
+function cornerOf(script: Script, step: Step | undefined): Clause | undefined {
+  if (step?.kind === 'attempt') return 'huge-sizes';
+  return has(script, 'overfilled') ? 'out-of-memory' : undefined;
+}
+
 function failingScript(
   error: AllocatorFailure,
   script: Script,
@@ -102,6 +109,8 @@ function failingScript(
       : threads.findLast(({ thread }) => thread === cleanup || thread === (dyingThread ?? 0));
   const inCleanup = place?.thread === cleanup;
   const index = place && !inCleanup ? encoded.stepAt(place.thread, place.position) : -1;
+  error.failure.clause ??= cornerOf(script, script[index]);
+  if (script[index]?.kind === 'attempt' && error instanceof RunnerDied) error.failure.call ??= 'malloc';
   const { status, message = '' } = underContract(outcomeOf(error), {}, contract);
   const failure: ScriptFailure = {
     ...error.failure,

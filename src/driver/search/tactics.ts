@@ -1,21 +1,20 @@
 /** The ways in which the search spends its time. Each makes one trial. */
+import { waives } from '../../schema/contract.ts';
 import type { Call } from '../../schema/script.ts';
 import type { Random } from '../../support/random.ts';
-import { generateScript, type Shape } from './generate.ts';
+import { generateScript } from './generate.ts';
+import type { Shape } from './mix.ts';
 import {
-  has,
-  hasRefusal,
   isAllocation,
   isByNew,
   isCall,
-  isThreaded,
   mend,
   plainSteps,
   type Script,
   under,
   withFinalFrees,
 } from './script.ts';
-import type { Search } from './search.ts';
+import type { Search } from './state.ts';
 import { varyScript } from './vary.ts';
 
 export interface Tactic {
@@ -96,7 +95,7 @@ const refuse: Tactic = {
   suits: ({ subject, allocator }) =>
     subject.isNative &&
     allocator.plugin.load.mode !== 'libc' &&
-    !subject.traits.contract?.waives.includes('c-library'),
+    !waives(subject.traits.contract, 'c-library'),
   async trial(search, random) {
     const drawn = draw(search, random, { mostSteps: 400, isSparse: random.chance(0.5) });
     // A new that fails may end the program.
@@ -141,7 +140,3 @@ const pileUp: Tactic = {
 };
 
 export const TACTICS: readonly Tactic[] = [explore, holdThreads, contend, refuse, repeat, pileUp];
-
-/** Whether a script may be kept to draw others from. */
-export const isFitToVary = (script: Script): boolean =>
-  !hasRefusal(script) && !(isThreaded(script) && has(script, 'together'));

@@ -2,7 +2,8 @@
 import type { Step } from '../../schema/script.ts';
 import type { Random } from '../../support/random.ts';
 import { roomIn } from '../../tape/fit.ts';
-import { generateScript, MOST_LIVE_BYTES, type Shape, type Subject } from './generate.ts';
+import { generateScript } from './generate.ts';
+import { MOST_LIVE_BYTES, type Shape, type Subject } from './mix.ts';
 import { isAllocation, isCall, isCondition, mend, type Script, under, withFinalFrees } from './script.ts';
 import { drawCount, Sizes } from './sizes.ts';
 
