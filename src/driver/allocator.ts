@@ -1,9 +1,10 @@
+import { linkerComplaint } from '../plugins/reading/loading.ts';
 import { proveSettings, withIgnored } from '../plugins/settings/proof.ts';
-import { RunnerDied, Skipped } from '../runner/failures/failure.ts';
 import type { Plugin } from '../runner/plugin.ts';
 import type { Traits } from '../runner/traits.ts';
 import type { AllocatorEntry, SettingProof } from '../schema/allocator.ts';
 import { InputError } from '../support/errors.ts';
+import { shellCommand } from '../support/text.ts';
 import { tryFirstCall, variablesOf, withUsableThreads } from './first-call.ts';
 import { type Outcome, outcomeOf, skipped } from './results/outcome.ts';
 import type { Session } from './session.ts';
@@ -18,16 +19,8 @@ export interface LoadedAllocator {
 /** One that fails before its first call has that failure as the result of every case. */
 export type InspectedAllocator = LoadedAllocator | { readonly plugin: Plugin; readonly failure: Outcome };
 
-const LINKER_EXIT_CODE = 127;
-
-function linkerComplaint(error: unknown): string | undefined {
-  if (error instanceof Skipped) return error.message;
-  if (!(error instanceof RunnerDied)) return undefined;
-  const { ending, output } = error.death;
-  return ending.kind === 'exit' && ending.code === LINKER_EXIT_CODE
-    ? /(?:error while loading shared libraries|symbol lookup error): (.*)/.exec(output)?.[1]
-    : undefined;
-}
+const adviceOnLoading = (library: string): string =>
+  `Put what it needs in LD_LIBRARY_PATH, or give heapbench its sources. This lists what it lacks:\n  ${shellCommand(['ldd', '-r', library])}`;
 
 /** Loads an allocator once, to learn what it has and claims. */
 export async function inspect(found: Plugin, session: Session): Promise<InspectedAllocator> {
@@ -40,8 +33,9 @@ export async function inspect(found: Plugin, session: Session): Promise<Inspecte
     traits = await session.withRunner(plugin, {}, async (runner) => runner.traits);
   } catch (error) {
     const complaint = linkerComplaint(error);
-    if (complaint) throw new InputError(`cannot load ${what}: ${complaint}`);
-    return { plugin, failure: outcomeOf(error) };
+    if (!complaint) return { plugin, failure: outcomeOf(error) };
+    const advice = plugin.origin === 'library' ? `\n${adviceOnLoading(plugin.load.library ?? what)}` : '';
+    throw new InputError(`cannot load ${what}: ${complaint}${advice}`);
   }
   const missing = (['malloc', 'free'] as const).find((name) => !traits.functions.has(name));
   if (missing) throw new InputError(`${what} has no ${missing}: that member of its table is NULL`);

@@ -6,11 +6,10 @@ import { gate, repository } from '../gate/support.ts';
 import { handout } from '../hosting/support.ts';
 import { heapbench, scratch } from '../support/cli.ts';
 import { bumpAllocator, folderWith, runForJson } from '../support/run.ts';
-import { has, judged, withSample } from './support.ts';
+import { BASICS, has, judged, withSample } from './support.ts';
 
 const NEEDS_MACRO = `#if BINS != 7\n#error "its build sets BINS"\n#endif\n${bumpAllocator('my_')}`;
 const MAKE_LIBRARY = 'libmine.so: a.c\n\t$(CC) -DBINS=7 -shared -fPIC -o $@ a.c\n';
-const BASICS = ['-c', 'basics'];
 
 test("a build is announced, runs once, and leaves the user's folder alone", async () => {
   const cwd = folderWith({ 'my heap/a.c': NEEDS_MACRO, 'my heap/Makefile': MAKE_LIBRARY });

@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { fixture, scratch } from '../support/cli.ts';
+import { expect } from 'vitest';
+import { fixture, heapbench, scratch } from '../support/cli.ts';
 import { runForJson } from '../support/run.ts';
 
 /** A scratch folder with a copy of that fixture, as `it`. */
@@ -17,6 +18,15 @@ export const has = (tool) => Boolean(process.env.CI) || spawnSync(tool, ['--vers
 export const SOME_CASES = ['basics', 'every-size', 'merge-orders', 'random-calls-small', 'threads-*'].flatMap(
   (id) => ['-c', `correctness/${id}`],
 );
+
+export const BASICS = ['-c', 'basics'];
+
+/** What heapbench says as it gives no verdict. */
+export async function refused(spec, cwd) {
+  const { code, stderr } = await heapbench(['run', '--no-save', '-a', spec, ...BASICS], { cwd });
+  expect(code, stderr).toBe(2);
+  return stderr;
+}
 
 export async function judged(spec, cwd, cases = SOME_CASES) {
   const outcome = await runForJson(['--no-save', '-a', spec, ...cases], { cwd });

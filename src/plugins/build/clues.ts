@@ -22,6 +22,9 @@ export const seemsSpare = (path: string, folder: string): boolean =>
 export const seemsTest = (path: string, folder: string): boolean =>
   wordsIn(path, folder).some((word) => TEST_WORD.test(word));
 
+/** As `gtest/gtest.h` and `benchmark/benchmark.h` are. */
+export const seemsTestHeader = (name: string): boolean => seemsTest(`/${name}`, '/');
+
 export const withoutComments = (text: string): string =>
   text.replace(/"(?:\\.|[^"\\\n])*"|\/\/.*|\/\*[\s\S]*?(?:\*\/|$)/g, ' ');
 

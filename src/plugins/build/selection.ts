@@ -12,7 +12,7 @@ import {
 } from '../hosting/names.ts';
 import type { SourceSet } from '../sources/source-set.ts';
 import { explainCompileError } from './advice.ts';
-import { seemsAllocator, seemsSpare, seemsTest } from './clues.ts';
+import { seemsAllocator, seemsSpare, seemsTest, seemsTestHeader } from './clues.ts';
 import { NotBuilt } from './refusals.ts';
 import { chooseRoot, conventionalRoot, depthOf, leastBy } from './root.ts';
 import { compileUnit, namesIn, type Unit } from './unit.ts';
@@ -57,7 +57,7 @@ export class FileSelection {
     }
     // A driver's error would only distract from the allocator's names.
     const [suspect] = leastBy(
-      this.broken().filter((path) => !set.seemsToDefine(path).has('main') || set.sources.length === 1),
+      this.broken().filter((path) => !this.isBystander(path) || set.sources.length === 1),
       (path) => ![...set.seemsToDefine(path)].some(seemsAllocator),
       (path) => seemsTest(path, set.folder),
       (path) => seemsSpare(path, set.folder),
@@ -103,6 +103,15 @@ export class FileSelection {
 
   private broken(): string[] {
     return this.set.sources.filter((source) => this.compiled.get(source) instanceof BuildError);
+  }
+
+  /** Of a file that doesn't compile: it is a program or needs a test framework, or is a test or a port with no allocator. */
+  private isBystander(source: string): boolean {
+    const { folder, seemsToDefine } = this.set;
+    const defined = [...seemsToDefine(source)];
+    const { missingHeader } = this.compiled.get(source) as BuildError;
+    if (defined.includes('main') || seemsTestHeader(missingHeader ?? '')) return true;
+    return (seemsTest(source, folder) || seemsSpare(source, folder)) && !defined.some(seemsAllocator);
   }
 
   private async require(source: string): Promise<Unit> {

@@ -8,7 +8,14 @@ import { type Recognised, recognise } from './conventions.ts';
 import { wantsLayouts, withFreeing } from './freeing.ts';
 import { supplyOf } from './memory-supply.ts';
 import { type NameChoices, type NameFamily, type Names, requireNames } from './names.ts';
-import { findChecker, findStartUp, isGivenMemory, possibleStarters } from './start-up.ts';
+import {
+  describeArguments,
+  findChecker,
+  findStartUp,
+  isGivenMemory,
+  isGivenOnlyZeros,
+  possibleStarters,
+} from './start-up.ts';
 
 /** What the options of a SPEC say of how to host it. */
 export interface HostChoices {
@@ -25,6 +32,10 @@ export interface Hosting extends Pick<Found, 'contract'>, Pick<Recognised, 'assu
   /** A course or a kernel has said what it is held to. */
   readonly isConventional: boolean;
   readonly isHeapUnknown: boolean;
+  /** The arguments of its start-up, where heapbench chose them and no course did. */
+  readonly startUpDoubt?: string;
+  /** Its start-up may return although it was given nothing to work with. */
+  readonly mayBeUnconfigured: boolean;
   readonly glued: Glued;
   readonly hooks: Hooks;
   /** What its author calls each function of `allocator.h`. */
@@ -77,6 +88,8 @@ export async function hostOf(
     hooks,
     assumption,
     isConventional,
+    startUpDoubt: isCourse(contract) ? undefined : describeArguments(startUp),
+    mayBeUnconfigured: startUp.some(isGivenOnlyZeros),
     isHeapUnknown: !isConventional && heapBytes === undefined && !startUp.some(isGivenMemory),
     starters: mayNeedStart ? possibleStarters(code) : new Map(),
     contract: { ...contract, checker: checker?.name },

@@ -27,6 +27,24 @@ export interface StartUpClues {
 export const isGivenMemory = ({ args }: StartUpStep): boolean =>
   args.includes('memory') || args.includes('size');
 
+const IN_WORDS: Readonly<Record<Argument, string>> = {
+  handle: 'a structure of zeros',
+  memory: "memory of heapbench's",
+  size: "the heap's size",
+  end: "the heap's end",
+  zero: '0',
+};
+
+/** What heapbench chose to pass, if anything. */
+export function describeArguments(steps: readonly StartUpStep[]): string | undefined {
+  const step = steps.find(({ args }) => args.length > 0);
+  const words = [...new Set(step?.args)].map((argument) => IN_WORDS[argument]);
+  return step && `${step.name} was given ${words.join(' and ')}, and may need something else.`;
+}
+
+/** A structure that comes with no memory may be settings, which its caller must fill in. */
+export const isGivenOnlyZeros = ({ args }: StartUpStep): boolean => args.join() === 'handle';
+
 const NONE = 'none';
 const PLAIN_STARTERS = ['init', 'malloc_init'];
 const STARTER = /^_?((malloc|heap|mem|pool|arena)_?)?(init|create|embed|new|setup)/i;

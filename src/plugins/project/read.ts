@@ -1,9 +1,19 @@
 import { basename, resolve } from 'node:path';
+import { readElf } from '../../native/elf.ts';
 import { libraryReading } from '../libraries/library.ts';
 import type { Reading } from '../reading/reading.ts';
 import { hostChoicesOf } from '../spec/options.ts';
 import { type Subject, sourceReadingOf } from '../spec/subject.ts';
 import type { ProjectBuild } from './build.ts';
+
+const SANITIZER_CALL = /^__(hwa|[atm])san_/;
+
+async function builtLibraryReading(path: string, { spec }: Subject): Promise<Reading> {
+  const reading = await libraryReading(path, hostChoicesOf(spec).names);
+  const isSanitized = [...(readElf(path)?.imports ?? [])].some((name) => SANITIZER_CALL.test(name));
+  const doubt = isSanitized ? 'It was built with a sanitizer, which the runner lacks.' : reading.doubt;
+  return { ...reading, doubt, isPicked: true };
+}
 
 /** Each library that a project's build made, and then its sources with the build's flags and generated headers. */
 export function readingsOfBuild(
@@ -24,9 +34,7 @@ export function readingsOfBuild(
   const takesLibrary = subject.flags.length === 0 && !spec.options.has('define');
   return [
     ...(takesLibrary ? libraries : []).map((path) =>
-      way(`${basename(path)}, from its own build (${system})`, () =>
-        libraryReading(path, hostChoicesOf(spec).names),
-      ),
+      way(`${basename(path)}, from its own build (${system})`, () => builtLibraryReading(path, subject)),
     ),
     way(`its sources, with the flags of its own build (${system})`, () =>
       sourceReadingOf(subject, { paths: [tree], flags }),

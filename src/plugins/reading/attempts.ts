@@ -53,7 +53,8 @@ export class Attempts {
     const outcome = reading && (await confirm(reading, this.environment));
     if (!reading || !outcome) return undefined;
     if (!isTrouble(outcome)) return outcome;
-    const message = [`${outcome.trouble}.`, reading.doubt].filter(Boolean).join(' ');
+    const doubt = reading.doubt ?? (outcome.at === 'start-up' && reading.startUpDoubt);
+    const message = [`${outcome.trouble}.`, doubt].filter(Boolean).join(' ');
     this.misses.push({ label, message, failed: { reading, at: outcome.at } });
     return undefined;
   }
@@ -62,9 +63,9 @@ export class Attempts {
   refuse(wayOut?: string): never {
     const { what, misses } = this;
     const [first, ...others] = misses;
-    const opening = first?.failed
-      ? `heapbench may be calling ${what} wrongly: ${first.message}`
-      : first?.message;
+    const lead =
+      first?.failed?.at === 'loading' ? `cannot load ${what}` : `heapbench may be calling ${what} wrongly`;
+    const opening = first?.failed ? `${lead}: ${first.message}` : first?.message;
     const listed = others
       .slice(0, MOST_LISTED)
       .map(({ label, message }) => `  ${label}: ${inShort(message)}`);

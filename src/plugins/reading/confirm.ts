@@ -37,13 +37,25 @@ function withObservedAlignment(found: Found, { alignment }: Partial<Observed>, l
   return isLower ? { ...found, contract: { ...contract, alignment } } : found;
 }
 
+/** Whether what went wrong at that point may come of something that heapbench chose. */
+function mayBeOurs(at: Trouble['at'], reading: Reading): boolean {
+  const { doubt, isGuess, isPicked, startUpDoubt, suspectedBlank } = reading;
+  const reasons = {
+    loading: isPicked || doubt,
+    'start-up': startUpDoubt || doubt,
+    refusal: suspectedBlank || doubt,
+    'first-call': doubt,
+    later: false,
+  };
+  return Boolean(isGuess || reasons[at]);
+}
+
 /** The allocator as it is to be judged, or what went wrong, if that may be the reading's fault. */
 async function tryReading(reading: Reading, environment: Variables): Promise<Found | Trouble> {
-  const { doubt, isGuess, isHeapUnknown, isSafetyGuessed, leastAlignment, suspectedBlank } = reading;
+  const { isHeapUnknown, isSafetyGuessed, leastAlignment } = reading;
   const plugin = { kind: NATIVE, flags: [], ...reading.found, name: 'handshake', spec: '', environment };
   const { at, trouble, ...observed } = await shakeHands(plugin);
-  if (at && trouble && (isGuess || (doubt && at !== 'later') || (suspectedBlank && at === 'refusal')))
-    return { at, trouble };
+  if (at && trouble && mayBeOurs(at, reading)) return { at, trouble };
   // It is broken, and the cases will say how.
   if (at && at !== 'later') return reading.found;
   const placed = isHeapUnknown
@@ -64,7 +76,7 @@ export async function confirm(
   return tryReading({ found, ...unproven }, environment).catch((error: unknown) => {
     if (!(error instanceof Skipped)) throw error;
     // Loading it for the run will say why it can't be loaded.
-    return unproven.isGuess ? { at: 'first-call', trouble: error.message } : found;
+    return unproven.isGuess || unproven.isPicked ? { at: 'loading', trouble: error.message } : found;
   });
 }
 

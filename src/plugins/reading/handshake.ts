@@ -10,12 +10,13 @@ import { alignmentOf, C_ALIGNMENT } from '../../runner/traits.ts';
 import { sum } from '../../stats/ratio.ts';
 import { GiB, KiB, MiB } from '../../support/units.ts';
 import { buildTape } from '../../tape/builder.ts';
+import { linkerComplaint } from './loading.ts';
 
 /** What went wrong. */
 export interface Trouble {
   readonly trouble: string;
-  /** `refusal` is a first call that gave NULL, and `first-call` one that ended otherwise. */
-  readonly at: 'refusal' | 'first-call' | 'later';
+  /** `loading` is the linker's complaint, `refusal` a first call that gave NULL, and `first-call` one that ended otherwise. */
+  readonly at: 'loading' | 'start-up' | 'refusal' | 'first-call' | 'later';
 }
 
 export interface Observed {
@@ -85,6 +86,14 @@ function takesSizeForBlock(addresses: readonly bigint[], { contract }: Plugin): 
     : undefined;
 }
 
+function beforeFirstBlock(outcome: string | AllocatorFailure): Trouble {
+  if (typeof outcome === 'string') return { at: 'refusal', trouble: outcome };
+  const complaint = linkerComplaint(outcome);
+  if (complaint) return { at: 'loading', trouble: complaint };
+  const { rule, call } = outcome.failure;
+  return { at: rule === 'init' || call === 'init' ? 'start-up' : 'first-call', trouble: outcome.message };
+}
+
 export async function shakeHands(plugin: Plugin): Promise<Partial<Observed & Trouble>> {
   const seen: bigint[] = [];
   let isInOwnImage: boolean | undefined;
@@ -101,9 +110,8 @@ export async function shakeHands(plugin: Plugin): Promise<Partial<Observed & Tro
     alignment: Math.min(C_ALIGNMENT, ...seen.map(alignmentOf)),
   };
   if (outcome === undefined) return { ...observed };
-  const isRefusal = typeof outcome === 'string';
-  const at = observed ? 'later' : isRefusal ? 'refusal' : 'first-call';
-  return { ...observed, at, trouble: isRefusal ? outcome : outcome.message };
+  if (!observed) return beforeFirstBlock(outcome);
+  return { ...observed, at: 'later', trouble: typeof outcome === 'string' ? outcome : outcome.message };
 }
 
 /** The size of its heap, if that runs out while the machine has more to give. No block is touched. */

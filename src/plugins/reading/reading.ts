@@ -5,6 +5,10 @@ export interface Reading {
   readonly found: Found;
   /** Set if a first call that fails may be heapbench's doing: what may be missing. */
   readonly doubt?: string;
+  /** Set if a start-up that fails may be heapbench's doing: what it chose to pass. */
+  readonly startUpDoubt?: string;
+  /** heapbench picked it from what a build made, so if it can't be loaded, another reading may do. */
+  readonly isPicked?: boolean;
   /** heapbench chose its functions or their arguments, so whatever goes wrong in the handshake is held against the choice. */
   readonly isGuess?: boolean;
   /** Its own code shows no lock, and only something near it suggests that it is thread-safe. */

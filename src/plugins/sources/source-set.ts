@@ -1,11 +1,12 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join, parse, relative, resolve } from 'node:path';
+import { dirname, join, parse, relative, resolve } from 'node:path';
 import { cached } from '../../native/cache.ts';
 import { causeOf, InputError } from '../../support/errors.ts';
 import { makeFolder } from '../../support/files.ts';
 import { decodeText, detectEncoding, readText } from '../../support/text.ts';
 import { MiB } from '../../support/units.ts';
-import { implementationMacroIn, seemingDefinitions } from '../build/clues.ts';
+import { implementationMacroIn, seemingDefinitions, seemsTest } from '../build/clues.ts';
+import { angledFoldersOf } from './angled-includes.ts';
 
 export const SOURCE_FILE = /\.(c|cc|cpp|cxx|c\+\+)$/;
 export const HEADER_FILE = /\.(h|hh|hpp|hxx|inc|inl)$/;
@@ -14,7 +15,6 @@ export const ADAPTER_NAME = 'heapbench-adapter';
 /** Programs that use the allocator, and what a build leaves behind. */
 const OTHER_FOLDER =
   /^(\..*|node_modules|build|cmake-build-.*|out|target|tests?|examples?|bench|benchmarks?|docs?|fuzz(ers?|ing)?|reproducers)$/i;
-const ANGLED_INCLUDE = /^[ \t]*#[ \t]*include[ \t]*<([^>\n]+)>/gm;
 const MAX_FILES = 2000;
 export const MAX_FILE_BYTES = 32 * MiB;
 
@@ -27,6 +27,8 @@ export interface SourceOptions {
   readonly shownAs?: string;
   /** Sources that are known not to be the allocator. */
   readonly without?: readonly string[];
+  /** A source that only tests and programs include is compiled by itself too. */
+  readonly takesFromDrivers?: boolean;
 }
 
 /** A user's sources, as the compiler can read them. */
@@ -36,6 +38,8 @@ export interface SourceSet {
   /** The first folder, or the first file's. */
   readonly folder: string;
   readonly sources: readonly string[];
+  /** The tests and programs that include a source which nothing else does. */
+  readonly includingDrivers: readonly string[];
   readonly headers: readonly string[];
   readonly includeFlags: readonly string[];
   /** Those that the user chose, without the folders of headers that were found. */
@@ -78,10 +82,13 @@ export function filesUnder(folder: string): string[] {
   }
 }
 
-/** Reads the files and whatever they include with quotes, and notes which were included. */
-function readWithIncludes(files: readonly string[]): { texts: Map<string, string>; included: Set<string> } {
+/** Reads the files and whatever they include with quotes, and notes which files include each. */
+function readWithIncludes(files: readonly string[]): {
+  texts: Map<string, string>;
+  includers: Map<string, string[]>;
+} {
   const texts = new Map<string, string>();
-  const included = new Set<string>();
+  const includers = new Map<string, string[]>();
   const queue = new Set(files);
   for (const file of queue) {
     const text = readText(file, MAX_FILE_BYTES).replace(/\r\n?/g, '\n');
@@ -89,11 +96,11 @@ function readWithIncludes(files: readonly string[]): { texts: Map<string, string
     for (const [, name = ''] of text.matchAll(/^[ \t]*#[ \t]*include[ \t]*"([^"\n]+)"/gm)) {
       const path = resolve(dirname(file), name);
       if (!statSync(path, { throwIfNoEntry: false })?.isFile()) continue;
-      included.add(path);
+      includers.set(path, [...(includers.get(path) ?? []), file]);
       queue.add(path);
     }
   }
-  return { texts, included };
+  return { texts, includers };
 }
 
 /** Compilers can't read UTF-16, so such sources are compiled from UTF-8 copies. Gives the copies' root. */
@@ -120,14 +127,15 @@ async function sourceForHeader(header: string, text: string): Promise<string> {
   );
 }
 
+const isProgram = (text = ''): boolean => seemingDefinitions(text).has('main');
+
 /** The headers that are the allocator: one that was named, or one whose only users are programs. */
 function headerLibraries(
   named: readonly string[],
   sources: readonly string[],
   texts: ReadonlyMap<string, string>,
 ): string[] {
-  const isProgram = (file: string): boolean => seemingDefinitions(texts.get(file) ?? '').has('main');
-  if (!sources.every(isProgram)) return [];
+  if (!sources.every((file) => isProgram(texts.get(file)))) return [];
   return [...texts]
     .filter(([file, text]) => HEADER_FILE.test(file) && (named.includes(file) || implementationMacroIn(text)))
     .map(([file]) => file);
@@ -145,16 +153,10 @@ function includeFlagsOf(
       .flatMap((folder) => /^.*\/include(?=\/|$)/.exec(folder) ?? [])
       .filter((found) => folders.some((folder) => found.startsWith(folder))),
   ]);
-  const angled = new Set(
-    [...texts].flatMap((text) => [...text.matchAll(ANGLED_INCLUDE)].map(([, name]) => name)),
-  );
-  const angledFolders = new Set(
-    headers.filter((file) => angled.has(basename(file))).map((file) => dirname(file)),
-  );
   return [
     ...[...new Set([...folders, ...headerFolders])].flatMap((folder) => ['-iquote', folder]),
     // After the system's, so that a project's own string.h can't hide that. It also undoes -iquote, so it is kept to few.
-    ...[...angledFolders]
+    ...angledFoldersOf(headerFolders, texts)
       .filter((folder) => !publicFolders.has(folder))
       .flatMap((folder) => ['-idirafter', folder]),
     ...[...publicFolders].map((folder) => `-I${folder}`),
@@ -182,16 +184,23 @@ export async function gatherSources(
     flags = [],
     shownAs,
     without = [],
+    takesFromDrivers = false,
   }: SourceOptions & { readonly flags?: readonly string[] },
 ): Promise<SourceSet> {
   const what = shownAs ?? paths.join(', ');
   const absolute = paths.map((path) => resolve(path));
   const folders = absolute.filter((path) => statSync(path).isDirectory());
   const files = absolute.flatMap((path) => (folders.includes(path) ? filesUnder(path) : [path]));
-  const { texts, included } = readWithIncludes(files);
+  const { texts, includers } = readWithIncludes(files);
   const root = await readableRoot([...texts.keys()]);
   const readable = (path: string): string => join(root, path);
-  const own = files.filter((file) => SOURCE_FILE.test(file) && !included.has(file));
+  const [first = ''] = absolute;
+  const folder = folders.includes(first) ? first : dirname(first);
+  const isDriver = (file: string): boolean =>
+    !file.includes(ADAPTER_NAME) && (seemsTest(file, folder) || isProgram(texts.get(file)));
+  const all = files.filter((file) => SOURCE_FILE.test(file));
+  const inDrivers = all.filter((file) => includers.get(file)?.every(isDriver));
+  const own = all.filter((file) => !includers.has(file) || (takesFromDrivers && inDrivers.includes(file)));
   const wrapped = headerLibraries(absolute, own, texts).map((file) =>
     sourceForHeader(readable(file), texts.get(file) ?? ''),
   );
@@ -200,8 +209,6 @@ export async function gatherSources(
   );
   if (sources.length === 0) throw new InputError(`${what} holds no C or C++ source (.c, .cc, .cpp)`);
 
-  const [first = ''] = absolute;
-  const folder = folders.includes(first) ? first : dirname(first);
   const headers = files.filter((file) => HEADER_FILE.test(file)).map(readable);
   const chosenFlags = includes.flatMap((path) => ['-iquote', resolve(path), `-I${resolve(path)}`]);
   const definitions = new Map<string, ReadonlySet<string>>();
@@ -215,6 +222,7 @@ export async function gatherSources(
     what,
     folder: readable(folder),
     sources,
+    includingDrivers: inDrivers.flatMap((file) => includers.get(file) ?? []).map(readable),
     headers,
     includeFlags: [
       ...chosenFlags,

@@ -4,10 +4,12 @@ import { languageOf } from '../../native/compiler.ts';
 import { asBuildError, BuildError } from '../../native/diagnostics.ts';
 import { NATIVE } from '../../runner/launch.ts';
 import type { Load, PluginKind, Recipe } from '../../runner/plugin.ts';
+import { InputError } from '../../support/errors.ts';
 import { hashOf } from '../../support/hash.ts';
 import { runTool } from '../../support/processes.ts';
 import { explainLinkError } from '../build/advice.ts';
 import { courseFlags } from '../build/course-flags.ts';
+import { NotBuilt, SeveralAllocators } from '../build/refusals.ts';
 import { leastBy } from '../build/root.ts';
 import { FileSelection } from '../build/selection.ts';
 import { GNU_SOURCE, namesIn, type Unit } from '../build/unit.ts';
@@ -139,7 +141,9 @@ async function link({ units: compiled, entry, what, choices: chosen, linkFlags }
     },
     doubt:
       host.assumption ??
-      (starter && `It may need a call to ${starter} first. If so, add :init=${starter} to its path.`),
+      (starter && `It may need a call to ${starter} first. If so, add :init=${starter} to its path.`) ??
+      (host.mayBeUnconfigured ? host.startUpDoubt : undefined),
+    startUpDoubt: host.startUpDoubt,
     isSafetyGuessed: !takesLock(units),
     isHeapUnknown: host.isHeapUnknown,
     leastAlignment:
@@ -175,14 +179,13 @@ export interface SourcesOptions extends BuildOptions, SourceOptions {
   readonly libraries?: readonly string[];
 }
 
-/** A user's C or C++ files or folders, with a table, an adapter, or names and signatures that show how to call them. */
-export async function sourcesReading(
+async function readingOfSet(
+  set: SourceSet,
   paths: readonly string[],
   all: SourcesOptions,
   choices: HostChoices,
 ): Promise<Reading> {
   const { flags: extraFlags = [], adapter, libraries = [], ...options } = all;
-  const set = await gatherSources(paths, { ...options, flags: extraFlags });
   const chosenFlags = [...PLUGIN_FLAGS, ...extraFlags];
   const course = adapter ? [] : courseFlags(set.textsOf(set.sources));
   const flags = [...TOLERANT_FLAGS, ...chosenFlags, ...set.includeFlags, ...course, `-I${INCLUDE_FOLDER}`];
@@ -211,4 +214,24 @@ export async function sourcesReading(
       unoptimised,
     },
   };
+}
+
+/** A user's C or C++ files or folders, with a table, an adapter, or names and signatures that show how to call them. */
+export async function sourcesReading(
+  paths: readonly string[],
+  options: SourcesOptions,
+  choices: HostChoices,
+): Promise<Reading> {
+  const set = await gatherSources(paths, options);
+  try {
+    return await readingOfSet(set, paths, options, choices);
+  } catch (error) {
+    // An included source may need what its driver defines, so it is taken alone only as a second try.
+    const isLacking = error instanceof InputError && !(error instanceof SeveralAllocators);
+    if (!isLacking || options.takesFromDrivers || set.includingDrivers.length === 0) throw error;
+    const isInDriver = error instanceof NotBuilt && set.includingDrivers.includes(error.source ?? '');
+    return sourcesReading(paths, { ...options, takesFromDrivers: true }, choices).catch((second: unknown) =>
+      Promise.reject(isInDriver && second instanceof NotBuilt ? error : second),
+    );
+  }
 }

@@ -8,7 +8,7 @@ import { GiB, parseBytes } from '../../support/units.ts';
 import type { HostChoices } from '../hosting/host.ts';
 import { NAMEABLE } from '../hosting/names.ts';
 import type { SourceOptions } from '../sources/source-set.ts';
-import { listOf, optionWordsOf, type Spec } from './spec.ts';
+import { includesOf, listOf, optionWordsOf, type Spec } from './spec.ts';
 
 /** Options that any allocator takes. */
 const GENERAL = ['thread-safe', 'single-threaded', 'align', 'heap', 'contract'];
@@ -48,7 +48,7 @@ export function checkOptions({ target, options }: Spec, own: readonly string[]):
 export const definesOf = (spec: Spec): string[] => listOf(spec, 'define').map((macro) => `-D${macro}`);
 
 export function sourceOptionsOf(spec: Spec): SourceOptions {
-  const includes = listOf(spec, 'include');
+  const includes = includesOf(spec);
   const missing = includes.find((path) => !statSync(path, { throwIfNoEntry: false })?.isDirectory());
   if (missing) throw new InputError(`${spec.target}: include names ${missing}, which is not a folder`);
   return { includes, optionWords: optionWordsOf(spec, ['include']) };

@@ -52,9 +52,20 @@ export const optionWordsOf = ({ options }: Spec, leftOut: readonly string[] = []
 export const listOf = ({ options }: Spec, option: string): string[] =>
   options.get(option)?.split('+').filter(Boolean) ?? [];
 
+/** The folders of `include`, as `move` places them. A folder's own name may hold `+`, so what exists on disk wins. */
+export function includesOf({ options }: Spec, move = (path: string): string => path): string[] {
+  const pieces = options.get('include')?.split('+') ?? [];
+  const folders: string[] = [];
+  while (pieces.length > 0) {
+    const last = pieces.findLastIndex((_, index) => existsSync(move(pieces.slice(0, index + 1).join('+'))));
+    folders.push(pieces.splice(0, Math.max(last, 0) + 1).join('+'));
+  }
+  return folders.filter(Boolean).map(move);
+}
+
 /** The SPEC with its paths, which are its target and its folders of headers, moved by `move`. */
 export function movedSpec(spec: Spec, move: (path: string) => string): Spec {
-  const includes = listOf(spec, 'include').map(move).join('+');
+  const includes = includesOf(spec, move).join('+');
   const options = new Map(
     [...spec.options].map(([key, value]) => [key, key === 'include' ? includes : value]),
   );
