@@ -18,6 +18,9 @@ export interface Call {
   readonly questions: readonly string[];
 }
 
+/** The adapter's variable for the handle. The allocator may well have a `heap` of its own. */
+export const HANDLE_NAME = 'adapter_heap';
+
 const INTEGER =
   /^(std::)?((un)?signed|short|int|long|\s|u?int(ptr|\d+)_t|s?size_t|ptrdiff_t|[ui](16|32|64|size)|\w*size_t(ype)?|u?long|uint)+$/i;
 const RAW = /^(std::)?(void|(unsigned )?char|byte|u?int8_t|u8|uint(32|64)_t)$/;
@@ -57,7 +60,7 @@ function roleOf(
 }
 
 const ofHandle = ({ depth }: Parameter, handle: Handle): string =>
-  depth === handle.depth ? 'heap' : depth > handle.depth ? '&heap' : '*heap';
+  (depth === handle.depth ? '' : depth > handle.depth ? '&' : '*') + HANDLE_NAME;
 
 function expressionFor(role: Role, parameter: Parameter, purpose: Purpose): string {
   const value =

@@ -1,11 +1,15 @@
 /** Sketches for an allocator that is a C++ class. */
-import { type Call, callOf, isInteger, textOf } from './arguments.ts';
+import { type Call, callOf, HANDLE_NAME, isInteger, textOf } from './arguments.ts';
 import type { Declared, DeclaredClass, Parameter } from './declarations.ts';
 import type { FunctionSketch } from './functions.ts';
 import { likeFirst, partnersOf, seemsToAllocate } from './roles.ts';
 
 export interface ClassSketch extends FunctionSketch {
   readonly owner: DeclaredClass;
+  /** The language says how a block is freed, and that any may be. */
+  readonly isFreeStandard: boolean;
+  /** The same, with the `release` that this one leaves out. */
+  readonly withFree?: ClassSketch;
 }
 
 const HEAP = { option: 'heap=64M', inTemplate: '64 << 20' };
@@ -79,15 +83,16 @@ function sketchesFor(owner: DeclaredClass): ClassSketch[] {
   const contract = isResource(owner) ? 'pmr' : 'class';
   return constructorsOf(owner).map((made) => {
     const start = [
-      { call: made, statement: `heap = new ${type}(${made.args.join(', ')});` },
-      ...(starting ? [{ call: starting, statement: `heap->${textOf(starting)};` }] : []),
+      { call: made, statement: `${HANDLE_NAME} = new ${type}(${made.args.join(', ')});` },
+      ...(starting ? [{ call: starting, statement: `${HANDLE_NAME}->${textOf(starting)};` }] : []),
     ];
     const isSized = start.some(({ call }) => call.roles.has('bytes') || call.roles.has('memory'));
     return {
       owner,
-      state: [`static ${type} *heap;`],
+      isFreeStandard: isResource(owner),
+      state: [`static ${type} *${HANDLE_NAME};`],
       start,
-      receiver: 'heap->',
+      receiver: `${HANDLE_NAME}->`,
       allocate,
       ...partnersOf(allocate, members),
       options: [`contract=${contract}`, ...(isSized ? [HEAP.option] : [])],
@@ -102,5 +107,8 @@ export function classSketches(classes: readonly DeclaredClass[]): ClassSketch[] 
     .filter(({ members }) => !members.some(({ isPure }) => isPure))
     .flatMap(sketchesFor);
   const freeing = sketches.filter(({ release }) => release);
-  return [...freeing, ...sketches.map((sketch) => ({ ...sketch, release: undefined }))];
+  return [
+    ...freeing,
+    ...sketches.map((sketch) => ({ ...sketch, release: undefined, withFree: sketch.release && sketch })),
+  ];
 }

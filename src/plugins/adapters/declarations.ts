@@ -41,6 +41,8 @@ export interface DeclaredClass {
 export interface Declarations {
   readonly functions: Declared[];
   readonly classes: DeclaredClass[];
+  /** The names that a `typedef` gives to pointers. */
+  readonly pointerTypes: string[];
   /** It has what only C++ has. */
   isCpp: boolean;
 }
@@ -57,6 +59,7 @@ const NOISE = /\[\[.*?\]\]|\b(__attribute__|__declspec|alignas)\s*\((?:[^()]|\((
 const TEMPLATE = /^\s*template\s*<((?:[^<>]|<[^<>]*>)*)>/;
 const CLASS = /(?:^|\s)(class|struct)\s+(?:[A-Z_\d]+\s+(?!final))?(\w+)\s*(?:final\s*)?(?::([^:].*))?$/s;
 const FUNCTION = /^([^(){}=]*?)(~?[\w:]+)\s*\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)(.*)$/s;
+const POINTER_TYPE = /^\s*typedef\b[^()]*\*\s*(\w+)\s*$/;
 const BUILT_IN_WORD = /^(void|char|short|int|long|unsigned|signed|bool|\w+_t)$/;
 
 function typeIn(text: string): Pick<Parameter, 'base' | 'depth'> {
@@ -123,7 +126,7 @@ export function declarationsIn(text: string, file: string): Declarations {
     .replace(/^[ \t]*#(?:.*\\\n)*.*$/gm, '')
     .replace(NOISE, ' ')
     .replace(/=\s*\{\s*\}/g, '= 0');
-  const found: Declarations = { functions: [], classes: [], isCpp: false };
+  const found: Declarations = { functions: [], classes: [], pointerTypes: [], isCpp: false };
   const scopes: Scope[] = [{ prefix: '', isPublic: true }];
   let bodies = 0;
   for (const [, whole = '', mark] of code.matchAll(/([^;{}]*)([;{}]|$)/g)) {
@@ -138,6 +141,7 @@ export function declarationsIn(text: string, file: string): Declarations {
     }
     const [, access, head = whole] = /^.*\b(public|private|protected)\s*:(?!:)(.*)$/s.exec(whole) ?? [];
     if (access) scope.isPublic = access === 'public';
+    found.pointerTypes.push(...(POINTER_TYPE.exec(head)?.slice(1) ?? []));
     const inner = mark === '{' ? scopeAfter(head, scope, file, found) : undefined;
     const declared = inner ? undefined : functionIn(head, scope, file);
     if (declared) (scope.owner?.members ?? found.functions).push({ ...declared, hasBody: mark === '{' });

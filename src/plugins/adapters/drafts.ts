@@ -8,7 +8,7 @@ import { seemsSpare, seemsTest } from '../build/clues.ts';
 import { depthOf, leastBy } from '../build/root.ts';
 import { filesUnder, HEADER_FILE, MAX_FILE_BYTES } from '../sources/source-set.ts';
 import { folderOf, SHARED_LIBRARY, type Subject } from '../spec/subject.ts';
-import { classSketches } from './classes.ts';
+import { type ClassSketch, classSketches } from './classes.ts';
 import { type Declarations, declarationsIn } from './declarations.ts';
 import type { AdapterText } from './file.ts';
 import { type FunctionSketch, functionSketches } from './functions.ts';
@@ -25,6 +25,12 @@ export interface Draft extends AdapterText {
   readonly type?: string;
   /** With any, it is of use only to someone who can answer them. */
   readonly questions: readonly string[];
+  /** The name of the function that frees. */
+  readonly release?: string;
+  /** The language says how a block is freed, so that is no part of the guess. */
+  readonly isFreeStandard?: boolean;
+  /** The same, with the function that frees, which this one leaves out. */
+  readonly withFree?: Draft;
 }
 
 type Parsed = Declarations & { readonly text: string };
@@ -61,7 +67,8 @@ function draftsInC(target: string): Draft[] {
   const hasCppSources =
     [...parsed.keys()].some((path) => CPP_FILE.test(path)) &&
     ![...parsed.keys()].some((path) => path.endsWith('.c'));
-  const draftOf = (sketch: FunctionSketch, file: string, type?: string): Draft => {
+  const pointerTypes = all.flatMap((one) => one.pointerTypes);
+  const draftOf = (sketch: FunctionSketch & Partial<ClassSketch>, file: string, type?: string): Draft => {
     const calls = [sketch.allocate, sketch.release ?? [], sketch.start.map(({ call }) => call)].flat();
     const files = type ? [file] : [...new Set(calls.map(({ callee }) => callee.file))];
     // A source brings its own headers.
@@ -70,8 +77,18 @@ function draftsInC(target: string): Draft[] {
       (sources.length > 0 ? sources : files).map((path) => [path, parsed.get(path)?.text ?? '']),
     );
     const isCpp = type !== undefined || hasCppSources || files.some((path) => parsed.get(path)?.isCpp);
-    const adapter = adapterFrom({ ...sketch, includes, isCpp }, folderOf(target));
-    return { ...adapter, summary: summaryOf(sketch, type), file, type };
+    const adapter = adapterFrom({ ...sketch, includes, isCpp, pointerTypes }, folderOf(target));
+    const { isFreeStandard } = sketch;
+    const withFree = sketch.withFree && draftOf(sketch.withFree, file, type);
+    return {
+      ...adapter,
+      summary: summaryOf(sketch, type),
+      file,
+      type,
+      release: sketch.release?.callee.name,
+      isFreeStandard,
+      withFree,
+    };
   };
   // A source's static functions are its helpers, and a header's are what it offers.
   const offered = all

@@ -1,11 +1,11 @@
 /** Sketches for an allocator that is a set of functions. */
 import { SEEMS_TO_START } from '../build/clues.ts';
-import { type Call, callOf, type Handle, isAddress, isInteger, textOf } from './arguments.ts';
+import { type Call, callOf, HANDLE_NAME, type Handle, isAddress, isInteger, textOf } from './arguments.ts';
 import type { Declared, Parameter } from './declarations.ts';
 import { likeFirst, partnersOf, seemsToAllocate } from './roles.ts';
-import type { Sketch } from './sketch.ts';
+import { failIf, type Sketch } from './sketch.ts';
 
-export type FunctionSketch = Omit<Sketch, 'isCpp' | 'includes'>;
+export type FunctionSketch = Omit<Sketch, 'isCpp' | 'includes' | 'pointerTypes'>;
 
 interface StartUp {
   readonly handle?: Handle;
@@ -15,14 +15,23 @@ interface StartUp {
 const MOST_START_UPS = 4;
 
 const isGivenMemory = ({ roles }: Call): boolean => roles.has('memory') || roles.has('bytes');
-const stepOf = (call: Call, before = '') => ({ call, statement: `${before}${textOf(call)};` });
+
+/** A result is read as it is without an adapter: false or a negative number is a failure. */
+function checked(call: Call): string {
+  const { base, depth } = call.callee.result;
+  if (depth === 0 && base === 'bool') return failIf(`!${textOf(call)}`);
+  return depth === 0 && base === 'int' ? failIf(`${textOf(call)} < 0`) : `${textOf(call)};`;
+}
+
+const stepOf = (call: Call) => ({ call, statement: checked(call) });
 
 /** Each way in which one function may make the handle, or fill it in. */
 function handleMakers(starters: readonly Declared[], { base, depth }: Handle): StartUp[] {
   return starters.flatMap((callee): StartUp[] => {
     if (callee.result.base === base) {
       const handle = { base, depth: callee.result.depth };
-      return [{ handle, steps: [stepOf(callOf(callee, 'start', handle), 'heap = ')] }];
+      const call = callOf(callee, 'start', handle);
+      return [{ handle, steps: [{ call, statement: `${HANDLE_NAME} = ${textOf(call)};` }] }];
     }
     const own = callee.parameters.find((parameter) => parameter.base === base);
     if (!own) return [];
@@ -85,8 +94,9 @@ function sketchesFor(callee: Declared, functions: readonly Declared[]): Function
     const isTagged = handle && callee.parameters.some((one) => one.base === handle.base && one.isTagged);
     return {
       state: handle
-        ? [`static ${isTagged ? 'struct ' : ''}${handle.base} ${'*'.repeat(handle.depth)}heap;`]
+        ? [`static ${isTagged ? 'struct ' : ''}${handle.base} ${'*'.repeat(handle.depth)}${HANDLE_NAME};`]
         : [],
+      handle,
       start: steps,
       receiver: '',
       allocate,

@@ -1,7 +1,7 @@
 /** Writes a C or C++ adapter from the calls that were found. */
 import { relative } from 'node:path';
 import { implementationMacroIn, seemingDefinitions } from '../build/clues.ts';
-import { type Call, textOf } from './arguments.ts';
+import { type Call, HANDLE_NAME, type Handle, textOf } from './arguments.ts';
 import { type AdapterText, QUESTION_MARK } from './file.ts';
 
 export interface Sketch {
@@ -10,9 +10,12 @@ export interface Sketch {
   readonly includes: ReadonlyMap<string, string>;
   /** Lines at the top level, such as the variable for its handle. */
   readonly state: readonly string[];
+  /** What the first call of `start` makes. */
+  readonly handle?: Handle;
+  readonly pointerTypes: readonly string[];
   /** Each is a statement that the adapter makes before the first block. */
   readonly start: readonly { readonly call: Call; readonly statement: string }[];
-  /** What comes before a function's name, as in `heap->`. */
+  /** What comes before a function's name, as in `adapter_heap->`. */
   readonly receiver: string;
   readonly allocate: Call;
   readonly release?: Call;
@@ -28,6 +31,8 @@ export const preamble = (options: readonly string[]): string[] => [
 ];
 
 export const asQuestion = (question: string): string => `// ${QUESTION_MARK}: ${question}`;
+
+export const failIf = (condition: string): string => `if (${condition}) return -1;`;
 
 function includeLines(path: string, text: string, folder: string): string[] {
   const macro = implementationMacroIn(text);
@@ -52,15 +57,20 @@ const define = (head: string, body: readonly string[]): string[] => [
   '}',
 ];
 
-function startLines({ start }: Sketch): string[] {
+function startLines({ start, handle, pointerTypes }: Sketch): string[] {
   const takes = (role: 'memory' | 'bytes'): boolean => start.some(({ call }) => call.roles.has(role));
   const parameters = takes('memory')
     ? 'void *memory, size_t bytes'
     : takes('bytes')
       ? 'size_t bytes'
       : 'void';
-  const body = start.flatMap(({ call, statement }) => [...call.questions.map(asQuestion), statement]);
-  return start.length > 0 ? define(`void adapter_init(${parameters})`, body) : [];
+  const mayBeNull = handle && (handle.depth > 0 || pointerTypes.includes(handle.base));
+  const body = start.flatMap(({ call, statement }, index) => [
+    ...call.questions.map(asQuestion),
+    statement,
+    ...(mayBeNull && index === 0 ? [failIf(`!${HANDLE_NAME}`)] : []),
+  ]);
+  return start.length > 0 ? define(`int adapter_init(${parameters})`, [...body, 'return 0;']) : [];
 }
 
 function callLines({ isCpp, receiver, allocate, release, resize }: Sketch): string[] {

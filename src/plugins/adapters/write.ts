@@ -65,7 +65,10 @@ export async function writeAdapter(subject: Subject): Promise<Written> {
   if (existing) throw new InputError(`${existing.path} is there already, so nothing was written.`);
   const search = new Search(subject);
   await search.throughDrafts();
-  const drafts = search.draft ? [search.draft] : await draftsFor(subject);
+  // Only its author can say whether a free that failed is a bug, so the adapter has it.
+  const unfreed = search.draft?.withFree;
+  const held = unfreed ? undefined : search.draft;
+  const drafts = search.draft ? [unfreed ?? search.draft] : await draftsFor(subject);
   const missOf = (summary: string) => search.attempts.misses.find(({ label }) => label === summary);
   const [likeliest] = drafts;
   // If the likeliest has failed, what it lacks may be just what an untried one asks.
@@ -73,12 +76,15 @@ export async function writeAdapter(subject: Subject): Promise<Written> {
     drafts.find(
       ({ file, type, summary }) => file === likeliest?.file && type === likeliest.type && !missOf(summary),
     ) ?? likeliest;
-  const miss = draft?.questions.length === 0 && draft !== search.draft ? missOf(draft.summary) : undefined;
+  const miss = draft?.questions.length === 0 && draft !== held ? missOf(draft.summary) : undefined;
+  const choice = unfreed
+    ? ' If it frees no single block, or only the newest, delete the function that frees.'
+    : '';
   const adapter =
     draft && miss
-      ? withQuestion(draft, `As it stands, it fails: ${inShort(miss.message)}`)
+      ? withQuestion(draft, `As it stands, it fails: ${inShort(miss.message)}${choice}`)
       : (draft ?? blankFor(target));
   const path = adapterPathFor(target, adapter.ending);
   writeAtomically(path, adapter.text);
-  return { path, summary: search.draft?.summary, questions: adapterFor(target)?.questions ?? [] };
+  return { path, summary: held?.summary, questions: adapterFor(target)?.questions ?? [] };
 }

@@ -4,6 +4,7 @@ import { relative } from 'node:path';
 import type { Found } from '../../runner/plugin.ts';
 import type { InputError } from '../../support/errors.ts';
 import { requireTool } from '../../support/processes.ts';
+import { shellCommand } from '../../support/text.ts';
 import { type Draft, draftsFor } from '../adapters/drafts.ts';
 import { type AdapterFile, adapterFor, inCache } from '../adapters/file.ts';
 import { adapterReading } from '../adapters/read.ts';
@@ -15,12 +16,17 @@ import { readingsOfBuild } from '../project/read.ts';
 import { buildSystemIn } from '../project/systems.ts';
 import { applyOptions, hostChoicesOf } from '../spec/options.ts';
 import { SHARED_LIBRARY, type Subject, sourceReadingOf } from '../spec/subject.ts';
-import { Attempts } from './attempts.ts';
+import { Attempts, inShort, type Miss } from './attempts.ts';
 
 /** Each costs a build. */
 const MOST_DRAFTS = 12;
 /** With one of these, the user has said which functions are meant. */
 const NAMING_OPTIONS = ['malloc', 'free', 'prefix', 'init', 'check', 'bits'];
+
+interface Held {
+  readonly draft: Draft;
+  readonly found: Found;
+}
 
 export class Search {
   readonly attempts: Attempts;
@@ -28,6 +34,7 @@ export class Search {
   draft: Draft | undefined;
   private readonly subject: Subject;
   private readonly target: string;
+  private readonly missesByText = new Map<string, Miss | undefined>();
   private build: ProjectBuild | undefined;
 
   constructor(subject: Subject) {
@@ -53,19 +60,13 @@ export class Search {
       // No other adapter will mend a crate that doesn't build.
       if (!found && draft.ending === 'rs' && this.attempts.misses.at(-1)?.error instanceof NotBuilt)
         return undefined;
-      if (!found) continue;
-      this.draft = draft;
-      const others = [...new Set(drafts.flatMap(({ type }) => (type && type !== draft.type ? type : [])))];
-      const remarks = [
-        `It is called as ${draft.summary}.`,
-        others.length > 0 && `For ${others.slice(0, 4).join(' or ')}, add :class=${others[0]} to its path.`,
-      ].filter((remark) => remark !== false);
-      const guess = `It was called as ${draft.summary}. \`heapbench init --for\` writes an adapter in which to change that.`;
-      return {
-        ...found,
-        remarks: [...remarks, ...(found.remarks ?? [])],
-        assumptions: [guess, ...(found.assumptions ?? [])],
-      };
+      if (!found) {
+        this.missesByText.set(draft.text, this.attempts.misses.at(-1));
+        continue;
+      }
+      const held = (await this.withStandardFree(draft)) ?? { draft, found };
+      this.draft = held.draft;
+      return this.described(held, drafts);
     }
     const [open] = drafts.filter(isWanted);
     if (open?.questions[0] && ready.length === 0)
@@ -74,6 +75,42 @@ export class Search {
         message: `${this.target} leaves a question open. ${open.questions[0]}`,
       });
     return undefined;
+  }
+
+  missOf({ text }: Draft): Miss | undefined {
+    return this.missesByText.get(text);
+  }
+
+  /** `held` has shown that all but the freeing is right. Where that is no guess, what it broke is the allocator's fault. */
+  private async withStandardFree(held: Draft): Promise<Held | undefined> {
+    const { withFree: draft } = held;
+    const failed = draft?.isFreeStandard ? this.missOf(draft)?.failed : undefined;
+    if (!draft || failed?.at !== 'later') return undefined;
+    const found = await this.attempts.try(draft.summary, async () => ({ ...failed.reading, isGuess: false }));
+    return found && { draft, found: this.withOptionsOf(await inCache(draft), found) };
+  }
+
+  private described({ draft, found }: Held, drafts: readonly Draft[]): Found {
+    const { withFree } = draft;
+    const others = [...new Set(drafts.flatMap(({ type }) => (type && type !== draft.type ? type : [])))];
+    const obstacle = withFree && inShort(this.missOf(withFree)?.message ?? withFree.questions[0] ?? '');
+    const command = shellCommand(['heapbench', 'init', '--for', this.target]);
+    const remarks = [
+      `It is called as ${draft.summary}.`,
+      obstacle &&
+        `${withFree.release} is not tested, as this is what came of calling it: ${obstacle} If it should free blocks in any order, \`${command}\` writes an adapter that does.`,
+      others.length > 0 && `For ${others.slice(0, 4).join(' or ')}, add :class=${others[0]} to its path.`,
+    ].flatMap((remark) => remark || []);
+    const guess = `It was called as ${draft.summary}. \`${command}\` writes an adapter in which to change that.`;
+    return {
+      ...found,
+      remarks: [...remarks, ...(found.remarks ?? [])],
+      assumptions: [guess, ...(found.assumptions ?? [])],
+    };
+  }
+
+  private withOptionsOf({ options }: AdapterFile, found: Found): Found {
+    return applyOptions(found, { ...this.subject.spec, options });
   }
 
   /** A choice between allocators needs no adapter. */
@@ -85,7 +122,7 @@ export class Search {
 
   private async throughAdapter(label: string, adapter: AdapterFile): Promise<Found | undefined> {
     const found = await this.attempts.try(label, () => adapterReading(this.subject, adapter));
-    return found && applyOptions(found, { ...this.subject.spec, options: adapter.options });
+    return found && this.withOptionsOf(adapter, found);
   }
 
   private async withoutAdapter(): Promise<Found | undefined> {

@@ -1,9 +1,9 @@
 /** Finds the Rust crate at a path, and reads its files. */
 import { existsSync, statSync } from 'node:fs';
-import { dirname, join, parse, resolve } from 'node:path';
+import { dirname, join, parse, relative, resolve } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { InputError } from '../../../support/errors.ts';
-import { readText } from '../../../support/text.ts';
+import { readText, shellCommand } from '../../../support/text.ts';
 import { ADAPTER_NAME, MAX_FILE_BYTES } from '../../sources/source-set.ts';
 
 export interface Crate {
@@ -61,6 +61,18 @@ const hasTrait = ({ sources }: Crate): boolean =>
 
 export const implementsTrait = (path: string): boolean => hasTrait(crateAt(path));
 
+/** An adapter can't depend on a program, but one of its files may stand alone. */
+function refuseProgram(path: string): never {
+  const file = under(resolve(path), '**/*.rs').find((one) => codeOf(one).match(IMPLEMENTS));
+  const spec = file && `${path.replace(/\/+$/, '')}/${relative(resolve(path), file)}`;
+  const alone = spec
+    ? `, or give that file alone:\n  ${shellCommand(['heapbench', 'run', '-a', spec, '-s', 'correctness'])}`
+    : '.';
+  throw new InputError(
+    `${path} has no library crate, with a src/lib.rs. Add one that makes the allocator's module public, as in \`pub mod heap;\`${alone}`,
+  );
+}
+
 /** In a workspace, the first member that implements either trait. */
 export function crateAt(path: string): Crate {
   const root = resolve(path);
@@ -71,7 +83,5 @@ export function crateAt(path: string): Crate {
   const crates = under(root, 'Cargo.toml', '*/Cargo.toml', '*/*/Cargo.toml')
     .sort((a, b) => a.length - b.length)
     .flatMap(crateOf);
-  const crate = crates.find(hasTrait) ?? crates[0];
-  if (!crate) throw new InputError(`${path} has no library crate, with a src/lib.rs.`);
-  return crate;
+  return crates.find(hasTrait) ?? crates[0] ?? refuseProgram(path);
 }

@@ -185,14 +185,14 @@ function textOf(crate: Crate, trait: Trait, modules: readonly string[], making: 
     `use ${CRATE_NAME}::{self as ${own}, ${['*', ...modules.map((module) => `${module}::*`)].join(', ')}};`,
     '',
     ...questions.map(asQuestion),
-    `type Heap = ${type};`,
+    `type AdapterHeap = ${type};`,
     isConstant
-      ? `static mut HEAP: Heap = ${value};`
-      : 'static mut HEAP: std::mem::MaybeUninit<Heap> = std::mem::MaybeUninit::uninit();',
+      ? `static mut ADAPTER_HEAP: AdapterHeap = ${value};`
+      : 'static mut ADAPTER_HEAP: std::mem::MaybeUninit<AdapterHeap> = std::mem::MaybeUninit::uninit();',
     '',
-    'unsafe fn place() -> *mut Heap {\n    std::ptr::addr_of_mut!(HEAP).cast()\n}',
+    'unsafe fn place() -> *mut AdapterHeap {\n    std::ptr::addr_of_mut!(ADAPTER_HEAP).cast()\n}',
     '',
-    "unsafe fn heap() -> &'static Heap {\n    &*place()\n}",
+    "unsafe fn heap() -> &'static AdapterHeap {\n    &*place()\n}",
     ...(starting.length > 0 ? exported(`init(${parameters})`, ...starting) : []),
     ...CALLS[trait],
   ];
