@@ -8,6 +8,7 @@ import type { FailingScript } from '../driver/search/play.ts';
 import { search } from '../driver/search/search.ts';
 import type { SearchResult } from '../driver/search/state.ts';
 import { DEFAULT_TIMEOUT_MS, Session } from '../driver/session.ts';
+import { mostUnlike } from '../fuzz/causes.ts';
 import { assertUsableFolder, DEFAULT_FOLDER } from '../fuzz/reproducer.ts';
 import { resolvePlugin } from '../plugins/resolve.ts';
 import { SANITIZE_FLAGS } from '../plugins/sources/link.ts';
@@ -35,7 +36,7 @@ interface FuzzFlags extends ConfigFlag, Required<AllocatorFlag> {
 }
 
 const DEFAULT_TIME_MS = 30_000;
-const MOST_SHRUNK = 8;
+const MOST_SHRUNK = 12;
 const MOST_FUNCTIONS_NAMED = 8;
 
 function summaryOf(name: string, result: SearchResult, causes: number, seed: number): string[] {
@@ -94,7 +95,7 @@ async function fuzz(flags: FuzzFlags): Promise<void> {
   }).finally(progress.stop);
 
   const runFlags = [...configWords(flags), ...(flags.sanitize ? ['--sanitize'] : [])];
-  const gravest = result.found.slice(0, flags.first ? 1 : MOST_SHRUNK);
+  const gravest = mostUnlike(result.found, flags.first ? 1 : MOST_SHRUNK);
   const causes =
     gravest.length > 0 ? await shrinkAndSave(allocator, gravest, settings, { folder, flags: runFlags }) : [];
   for (const { text } of causes) console.log(`${text}\n`);

@@ -2,11 +2,21 @@
 import { symptomOf } from '../driver/results/causes.ts';
 import type { Places } from '../driver/search/describe.ts';
 import { gravestFirst, unpromisedIn } from '../driver/search/findings.ts';
-import { isAllocation, isByNew, isCall } from '../driver/search/script.ts';
+import type { FailingScript } from '../driver/search/play.ts';
+import { has, isAllocation, isByNew, isCall } from '../driver/search/script.ts';
 import { GROWTH } from '../runner/failures/growth.ts';
 import type { Shrunk } from './shrink.ts';
 
 export type Located = Shrunk & { readonly places: Places };
+
+/** One shallow bug fails in many ways, which must not crowd out a race or a leak. So each kind of failure has its turn. */
+export function mostUnlike(found: readonly FailingScript[], most: number): FailingScript[] {
+  const kindOf = ({ script, failure }: FailingScript): string =>
+    `${failure.rule} ${failure.clause} ${has(script, 'resume')}`;
+  const placeOf = (one: FailingScript): number =>
+    found.filter((other) => kindOf(other) === kindOf(one)).indexOf(one);
+  return found.toSorted((a, b) => placeOf(a) - placeOf(b)).slice(0, most);
+}
 
 /** Two findings that share any of these have one cause. */
 function marksOf(found: Located): string[] {

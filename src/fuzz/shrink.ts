@@ -37,6 +37,8 @@ const takesWaiting = ({ rule }: ScriptFailure): boolean =>
 
 /** One race ends in many ways, so any of them will do. */
 function failsAlike({ script, failure }: FailingScript, other: ScriptFailure): boolean {
+  // A request that makes it pass the memory cap is no failure, and may be all that is left of one.
+  if (other.rule === 'memory' && failure.rule !== 'memory') return false;
   if (failure.rule === other.rule) return failure.status === other.status;
   const isRace = has(script, 'resume') || has(script, 'together');
   return isRace && [failure, other].every((one) => one.status !== 'warn' && !takesWaiting(one));
@@ -150,5 +152,10 @@ export async function shrink(
   // When patience is short, a slow call passes for a hang, and a cache for a leak.
   const misled = (rule === 'hang' || rule === GROWTH) && repeats.runs > 0 && repeats.failed === 0;
   const { script, failure } = misled ? found : shrinker.best;
-  return { script, failure, finished: finished && !misled, repeats };
+  return {
+    script,
+    failure,
+    finished: finished && !misled,
+    repeats: misled ? { failed: 0, runs: 0 } : repeats,
+  };
 }

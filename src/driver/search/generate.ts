@@ -98,7 +98,9 @@ class Writer {
     if (isReady(place) && !onlyFrees && random.chance(shares.realloc)) {
       const old = live[place] as Call;
       const size = random.chance(0.5) ? sizes.near(old.size) : sizes.next();
-      live[place] = this.add({ kind: 'realloc', thread, block: this.release(old), size, alignment: 0 });
+      live[place] = this.add(
+        this.mix.byAnyWay({ kind: 'realloc', thread, block: this.release(old), size, alignment: 0 }),
+      );
     } else if (onlyFrees || this.isFull || wantsToFree) {
       const nextPlace = random.pick([oldest, newest, any]);
       for (let i = 0; i < burst; i++) {

@@ -47,7 +47,7 @@ function drawWays(
   const alignedWays = (['posix_memalign', 'aligned_alloc'] as const).filter((name) => functions.has(name));
   return (call) => {
     const isSized = random.chance(0.5) || undefined;
-    if (byNew && call.kind !== 'calloc' && random.chance(0.7))
+    if (byNew && (call.kind === 'malloc' || call.kind === 'aligned') && random.chance(0.7))
       return { ...call, via: random.pick(['new', 'new[]']), isSized };
     if (call.kind !== 'aligned') return functions.has('free_sized') ? { ...call, isSized } : call;
     return {

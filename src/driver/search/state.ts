@@ -131,24 +131,28 @@ export class Search {
     return (await playScript(this.allocator.plugin, script, this.session)).found;
   }
 
+  /** What C allows an allocator, though it ends a play. */
+  private excuseFor({
+    script,
+    failure: { rule, status, step },
+  }: FailingScript): 'touches-all' | 'exhausted' | undefined {
+    if (step?.kind === 'attempt' && (rule === 'memory' || rule === 'hang')) return 'touches-all';
+    // It may only be slow to reuse blocks, which is for the loops to judge.
+    const isOverAsked = rule === 'memory' && askedBytes(script) > this.session.capBytes() / 4;
+    return isOverAsked || (rule === 'null' && status === 'warn') ? 'exhausted' : undefined;
+  }
+
   private async judge(found: FailingScript): Promise<void> {
-    const { rule, status, step } = found.failure;
-    if (step?.kind === 'attempt' && (rule === 'memory' || rule === 'hang')) {
-      // It makes untouched memory resident, which C allows.
-      this.shunned.add('attempt');
-    } else if (rule === 'null' && status === 'warn') {
-      // A fixed arena may be full or in pieces, but not if it refuses the same call when it is empty.
-      const alone = step && isCall(step) ? await this.replay(mend([{ ...step, thread: 0 }])) : undefined;
-      if (alone && alone.failure.status !== 'warn') await this.keep(alone);
-      else if (alone && step?.kind === 'aligned')
-        this.subject.widestAlignment = Math.min(this.subject.widestAlignment, step.alignment / 2);
-      else this.tally.exhausted++;
-    } else if (rule === 'memory' && askedBytes(found.script) > this.session.capBytes() / 4) {
-      // It may only be slow to reuse blocks, which is for the loops to judge.
-      this.tally.exhausted++;
-    } else {
-      await this.keep(await this.withoutNeedlessHolds(found));
-    }
+    const excuse = this.excuseFor(found);
+    const { step } = found.failure;
+    if (!excuse) return this.keep(await this.withoutNeedlessHolds(found));
+    if (excuse === 'touches-all') return void this.shunned.add('attempt');
+    // A fixed arena may be full or in pieces, but not if it refuses the same call when it is empty.
+    const alone = step && isCall(step) ? await this.replay(mend([{ ...step, thread: 0 }])) : undefined;
+    if (alone && alone.failure.status !== 'warn') await this.keep(alone);
+    else if (alone && step?.kind === 'aligned')
+      this.subject.widestAlignment = Math.min(this.subject.widestAlignment, step.alignment / 2);
+    else this.tally.exhausted++;
   }
 
   /** Most failures that come among holds are no races. */
@@ -156,7 +160,7 @@ export class Search {
     const { script, failure } = found;
     if (!has(script, 'resume') || failure.rule === 'hang' || failure.rule === 'fork') return found;
     const unheld = await this.replay(script.filter(({ kind }) => kind !== 'resume'));
-    return unheld && unheld.failure.status === failure.status ? unheld : found;
+    return unheld && !this.excuseFor(unheld) && unheld.failure.status === failure.status ? unheld : found;
   }
 
   /** A failure counts once it has come again without the breakpoints for coverage. One that needs luck counts as it is. */
@@ -169,7 +173,7 @@ export class Search {
     if (known?.isSure && (needsWaiting || known.script.length <= 2 * found.script.length)) return;
     for (let replay = 0; replay < (needsWaiting ? 1 : REPLAYS); replay++) {
       const again = await this.replay(found.script);
-      if (!again || (again.failure.rule === 'null' && again.failure.status === 'warn')) continue;
+      if (!again || this.excuseFor(again)) continue;
       this.findings.set(key, { ...again, isSure: !has(again.script, 'together') || Boolean(known) });
       if (rule === 'fork') this.shunned.add('fork');
       return;

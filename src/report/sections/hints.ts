@@ -1,6 +1,6 @@
 /** What lies behind a failure, where its fields show that. Otherwise there is no hint. */
 
-import type { Clause } from '../../schema/contract.ts';
+import type { Clause, Convention } from '../../schema/contract.ts';
 import { isProgramSuite } from '../../schema/program-run.ts';
 import type { Failure } from '../../schema/reasons.ts';
 import type { Report } from '../../schema/report.ts';
@@ -48,14 +48,18 @@ const BY_USE: Readonly<Record<string, string>> = {
 const isFromChecker = ({ rule, call, frames = [] }: Failure, checker: string): boolean =>
   rule === 'invalid-heap' || call === 'validate_heap' || frames.some((frame) => frame.function === checker);
 
-function misalignmentHint(failures: readonly Failure[]): string {
+function misalignmentHint(failures: readonly Failure[], convention: Convention | undefined): string {
   if (failures[0]?.call === 'aligned')
     return 'Some path of aligned allocation returns an ordinary block, or loses the alignment.';
   const least = Math.min(
     ...failures.flatMap(({ alignment, call }) => (call === 'aligned' ? [] : (alignment ?? 1))),
   );
   const advice = "The heap's start, the header and every block's size must each keep the alignment.";
-  return least === 8 ? `${advice} If 8 bytes are all that you need, add :align=8 to its SPEC.` : advice;
+  // These are told the alignment with each request, and have no choice.
+  const mayChoose = convention !== 'rust' && convention !== 'pmr';
+  return least === 8 && mayChoose
+    ? `${advice} If 8 bytes are all that you need, add :align=8 to its SPEC.`
+    : advice;
 }
 
 export function hintFor(problem: SameProblem, report: Report): string | undefined {
@@ -67,7 +71,7 @@ export function hintFor(problem: SameProblem, report: Report): string | undefine
   const { rule, clause } = first;
   if (contract?.pointerBits && contract.pointerBits.built > contract.pointerBits.written && !clause)
     return 'It is written for 32-bit pointers and ran with 64-bit ones, which may be the only cause.';
-  if (rule === 'misaligned') return misalignmentHint(failures);
+  if (rule === 'misaligned') return misalignmentHint(failures, contract?.convention);
   if (checker && failures.every((one) => isFromChecker(one, checker)))
     return `Only ${checker} objects, so the fault may be in it. Add :check=none to the SPEC to keep heapbench from calling it.`;
   const isDamage = rule === 'overlap' || rule === 'damaged';

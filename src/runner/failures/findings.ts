@@ -32,7 +32,8 @@ export class Finding extends AllocatorFailure {
       frame.word(),
       frame.word(),
     ];
-    const call = describeCall(tape, thread, position) ?? 'a call';
+    const described = describeCall(tape, thread, position);
+    const call = described ?? 'a call';
     const last = position > 0 && describeCall(tape, thread, position - 1);
     const at = terms.address(address);
     const hex = (byte: bigint): string => `0x${byte.toString(16).padStart(2, '0')}`;
@@ -54,7 +55,7 @@ export class Finding extends AllocatorFailure {
       'not-copied': `${call} returned ${at} without the block's contents: ${byte}`,
       'usable-size': `${call} returned ${at}, whose ${terms.name('usable_size')} is only ${found}`,
       'invalid-heap': `${terms.name('validate_heap')} returned false after calls that were all correct${last ? `, the last being ${last}` : ''}`,
-      'stray-unmap': `${call} unmapped ${formatBytes(Number(size))} at ${at}, of which ${formatBytes(Number(size - found))} was not the allocator's`,
+      'stray-unmap': `${described ?? 'between calls, it'} unmapped ${formatBytes(Number(size))} at ${at}, of which ${formatBytes(Number(size - found))} was not the allocator's`,
       fork: `the child of a fork ${found === BigInt(constants.signals.SIGALRM) ? 'hung in its first calls' : found ? `died of ${signalName(Number(found))} in its first calls` : 'was given a block that was live'}`,
       'too-small': `${call} returned ${at}, though no block can be so large`,
     };
