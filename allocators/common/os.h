@@ -113,7 +113,8 @@ static inline void os_release(void *start, size_t bytes, size_t committed_bytes)
     int saved_errno = errno;
     /* What the kernel refuses to take back is lost to the design all the same. */
     os_counters.usable_bytes -= committed_bytes;
-    if (munmap(start, bytes) == 0) os_counters.unmaps++;
+    os_counters.unmaps++;
+    munmap(start, bytes);
     errno = saved_errno;
 }
 

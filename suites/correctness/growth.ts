@@ -1,6 +1,6 @@
 /** Steady churn must stop growing. C promises no reuse, so growth is a warning. */
 
-import { findGrowth, GROWTH } from '../../src/runner/failures/growth.ts';
+import { findGrowth, GROWTH, USUAL_PATIENCE } from '../../src/runner/failures/growth.ts';
 import type { Address, Heap } from '../../src/runner/probes/heap.ts';
 import type { Need } from '../../src/schema/reasons.ts';
 import { formatBytes, KiB, MiB } from '../../src/support/units.ts';
@@ -47,6 +47,8 @@ async function leaksAt(scene: Scene, cycle: Cycle, size: number, what: string): 
     rounds: batch * Math.ceil(FIRST_SPELL_BYTES / (batch * Math.min(size, PAGE))),
     liveBytes: batch * size,
     largestBytes: size,
+    // This size keeps getting new addresses, so a leak is likely enough to wait for.
+    patience: { ...USUAL_PATIENCE, leastMs: 150 },
     async repeat(blocks) {
       for (let done = 0; done < blocks && !ranOut; done += batch)
         ranOut = (await cycle(heap, Array<number>(batch).fill(size))).includes(0n);

@@ -28,8 +28,8 @@ test('the diagnosis orders the candidates', () => {
   const giveBack = { name: 'give-back', aim: 'memory' };
   const own = { isBaseline: true, name: 'glibc', presets: [giveBack] };
   const options = [
-    { stock: own, presets: [giveBack] },
-    { stock: { name: 'jemalloc', presets: [] }, presets: [] },
+    { allocator: own, presets: [giveBack] },
+    { allocator: { name: 'jemalloc', presets: [] }, presets: [] },
   ];
   const firstFor = (part) => {
     const peak = {
@@ -40,7 +40,7 @@ test('the diagnosis orders the candidates', () => {
       otherBytes: 0,
       [part]: 80,
     };
-    return inLikelyOrder(options, new Set(), { goal: 'memory', memory: { peak } })[0].stock.name;
+    return inLikelyOrder(options, new Set(), { goal: 'memory', memory: { peak } })[0].allocator.name;
   };
   expect(['retainedBytes', 'pinnedBytes'].map(firstFor)).toEqual(['glibc', 'jemalloc']);
 });

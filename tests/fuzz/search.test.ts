@@ -90,8 +90,8 @@ describe('a rare path', () => {
 });
 
 describe('our own designs', () => {
-  it('glibc-like-bins stays valid when munmap is refused', async () => {
-    const { plugin } = await inspect(await resolvePlugin('glibc-like-bins'), new Session());
+  it.each(['glibc-like-bins', 'dualalloc'])('%s stays valid when munmap is refused', async (name) => {
+    const { plugin } = await inspect(await resolvePlugin(name), new Session());
     const [taken, freed] = recordScript((main) => main.free(main.malloc(200_000)));
     const { found, log } = await playScript(plugin, [taken, { ...freed, refused: 1 }], new Session());
     expect(log.events.filter(({ kind }) => kind === 'system-call').length).toBeGreaterThan(1);

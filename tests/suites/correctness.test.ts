@@ -30,7 +30,9 @@ describe('a sound allocator is accused of nothing', () => {
 
   // Under mimalloc 2.0.9, aligned_alloc(256, 256) in a plain C program gives an address that ends in 0x80.
   test('mimalloc, but for the blocks that it really misaligns', async () => {
-    const messages = Object.values(accusations(await run('mimalloc')));
+    const { search = 'not aligned', ...others } = accusations(await run('mimalloc'));
+    expect(search).toContain('not aligned');
+    const messages = Object.values(others);
     expect(
       messages.filter(
         (text) =>
@@ -41,7 +43,10 @@ describe('a sound allocator is accused of nothing', () => {
 
   // In plain C++ too, its `new` of an impossible size gives a null pointer.
   test('scudo, but for a new that does not throw', async () => {
-    expect(Object.keys(accusations(await run('scudo')))).toEqual(['new-failure', 'new-handler-throws']);
+    const { search = 'sized delete', ...others } = accusations(await run('scudo'));
+    expect(Object.keys(others)).toEqual(['new-failure', 'new-handler-throws']);
+    // The search may meet a second real defect: its sized delete aborts after a very wide alignment.
+    expect(search).toContain('sized delete');
   });
 
   test.each([

@@ -126,7 +126,10 @@ const CAUGHT_BY = {
     'steady-every-alignment',
     /^warn: in a loop of \{ p0 = memalign\(\d{6,}, .* keeps growing/,
   ],
-  'shrink-loses-tail': ['steady-resizing', /^warn: .*realloc\(p0, .* address space keeps growing/],
+  'shrink-loses-tail': [
+    'steady-resizing',
+    /^warn: .*realloc\(p0, .* (number of mappings|address space) keeps growing/,
+  ],
   'refusal-takes-pages': [
     'steady-refusals',
     /^warn: in a loop of malloc\(SIZE_MAX - 8\), .* RSS keeps growing/,

@@ -13,7 +13,7 @@ import type { Failure } from '../../schema/reasons.ts';
 import type { Step } from '../../schema/script.ts';
 import { sum } from '../../stats/ratio.ts';
 import { systemPageBytes } from '../../support/page-size.ts';
-import type { Tape } from '../../tape/format.ts';
+import { kindAt, OP, type Tape } from '../../tape/format.ts';
 import { underContract } from '../cases/contract.ts';
 import { BUDGETS } from '../limits/time.ts';
 import { findGrowthIn } from '../passes/growth.ts';
@@ -103,10 +103,17 @@ function failingScript(
 ): FailingScript {
   const { threads = [], dyingThread } = error instanceof RunnerDied ? error.death.status : {};
   const cleanup = encoded.tape.streams.length;
+  // In a hang no thread dies. One that is in a fork is the likeliest cause.
+  const forking =
+    dyingThread === undefined
+      ? threads.find(
+          (one) => kindAt(encoded.tape.streams[one.thread] ?? encoded.tape.cleanup, one.position) === OP.fork,
+        )
+      : undefined;
   const place =
     error instanceof Finding
       ? error
-      : threads.findLast(({ thread }) => thread === cleanup || thread === (dyingThread ?? 0));
+      : (forking ?? threads.findLast(({ thread }) => thread === cleanup || thread === (dyingThread ?? 0)));
   const inCleanup = place?.thread === cleanup;
   const index = place && !inCleanup ? encoded.stepAt(place.thread, place.position) : -1;
   error.failure.clause ??= cornerOf(script, script[index]);
