@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { inspect } from '../../src/driver/allocator.ts';
 import { statusOf } from '../../src/driver/search/findings.ts';
 import { playScript, repeatScript } from '../../src/driver/search/play.ts';
-import { recordScript } from '../../src/driver/search/script.ts';
+import { mend, recordScript } from '../../src/driver/search/script.ts';
 import { search } from '../../src/driver/search/search.ts';
 import { Session } from '../../src/driver/session.ts';
 import { filesIn } from '../../src/native/build.ts';
@@ -103,6 +103,13 @@ describe('our own designs', () => {
     const script = recordScript((main) => main.free(main.spawn().calloc(65_536)));
     expect(await repeatScript(plugin, script, new Session())).toEqual({ isUnsettled: false });
   });
+});
+
+it('a vast request that passes the memory cap is laid to that request, on any thread', async () => {
+  const plugin = { ...(await resolvePlugin(RARE)), environment: { RARE_BUG: 'touches-all' } };
+  const attempt = { kind: 'attempt', thread: 1, power: 31, offset: 0 };
+  const { found } = await playScript(plugin, mend([attempt]), new Session({ maxMemoryBytes: 2 ** 26 }));
+  expect(found.failure).toMatchObject({ rule: 'memory', step: attempt });
 });
 
 describe('what was reached', () => {

@@ -94,6 +94,23 @@ function cornerOf(script: Script, step: Step | undefined): Clause | undefined {
   return has(script, 'overfilled') ? 'out-of-memory' : undefined;
 }
 
+function placeOf(
+  error: AllocatorFailure,
+  { streams, cleanup }: Tape,
+): { thread: number; position: number } | undefined {
+  if (error instanceof Finding) return error;
+  if (!(error instanceof RunnerDied)) return undefined;
+  const { threads, dyingThread } = error.death.status;
+  // At a hang or at the memory cap no thread dies. One in a fork or a vast request is the likeliest cause.
+  const suspect = threads.find(({ thread, position }) => {
+    const kind = kindAt(streams[thread] ?? cleanup, position);
+    return dyingThread === undefined && (kind === OP.fork || kind === OP.attempt);
+  });
+  return (
+    suspect ?? threads.findLast(({ thread }) => thread === streams.length || thread === (dyingThread ?? 0))
+  );
+}
+
 function failingScript(
   error: AllocatorFailure,
   script: Script,
@@ -101,20 +118,8 @@ function failingScript(
   { contract }: Plugin,
   log?: TrapLog,
 ): FailingScript {
-  const { threads = [], dyingThread } = error instanceof RunnerDied ? error.death.status : {};
-  const cleanup = encoded.tape.streams.length;
-  // In a hang no thread dies. One that is in a fork is the likeliest cause.
-  const forking =
-    dyingThread === undefined
-      ? threads.find(
-          (one) => kindAt(encoded.tape.streams[one.thread] ?? encoded.tape.cleanup, one.position) === OP.fork,
-        )
-      : undefined;
-  const place =
-    error instanceof Finding
-      ? error
-      : (forking ?? threads.findLast(({ thread }) => thread === cleanup || thread === (dyingThread ?? 0)));
-  const inCleanup = place?.thread === cleanup;
+  const place = placeOf(error, encoded.tape);
+  const inCleanup = place?.thread === encoded.tape.streams.length;
   const index = place && !inCleanup ? encoded.stepAt(place.thread, place.position) : -1;
   error.failure.clause ??= cornerOf(script, script[index]);
   if (script[index]?.kind === 'attempt' && error instanceof RunnerDied) error.failure.call ??= 'malloc';

@@ -1,4 +1,5 @@
 /** Looks for bugs that no case was written for, guided by the allocator's own code. */
+import { Skipped } from '../../runner/failures/failure.ts';
 import { awaitAll } from '../../support/promises.ts';
 import { Random } from '../../support/random.ts';
 import type { LoadedAllocator } from '../allocator.ts';
@@ -51,7 +52,10 @@ export async function search(
       ];
       const trialStartMs = performance.now();
       spend(tactic, 1);
-      await tactic.trial(state, new Random(session.seed, `search ${trials++}`));
+      await tactic.trial(state, new Random(session.seed, `search ${trials++}`)).catch((error: unknown) => {
+        // The machine may not allow so many threads, or may lack a C++ compiler. Other workloads can still run.
+        if (!(error instanceof Skipped) || state.tally.workloads === 0) throw error;
+      });
       if (isBrief) continue;
       spend(tactic, Math.min(MOST_CHARGED_MS, performance.now() - trialStartMs));
       limit.onProgress?.(Math.min(1, (performance.now() - startMs) / timeMs), state.tally);

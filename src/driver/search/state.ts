@@ -115,8 +115,14 @@ export class Search {
     const mostMs = Math.min(FOR_A_LOOP.mostMs, FOR_A_LOOP.share * this.timeMs);
     const patience = { ...THOROUGH_PATIENCE, mostMs, followsOn: true };
     this.isRepeating = true;
-    const { found, isUnsettled } = await repeatScript(this.allocator.plugin, script, this.session, patience);
-    this.isRepeating = false;
+    const { found, isUnsettled } = await repeatScript(
+      this.allocator.plugin,
+      script,
+      this.session,
+      patience,
+    ).finally(() => {
+      this.isRepeating = false;
+    });
     this.tally.workloads++;
     this.tally.unsettled += Number(Boolean(isUnsettled));
     if (found) this.findings.set(keyOf(found), { ...found, isSure: true });
