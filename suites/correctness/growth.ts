@@ -23,7 +23,7 @@ async function touchAndFree(heap: Heap, addresses: Address[]): Promise<Address[]
   return addresses;
 }
 
-/** The least and greatest sizes that keep getting new addresses. It costs far less than measuring each size. */
+/** Of the sizes that keep getting new addresses: the least, the greatest small one, and the greatest. It costs far less than measuring each size. */
 async function findSuspects(heap: Heap, cycle: Cycle, sizes: readonly number[]): Promise<number[]> {
   const seen = new Set<Address>();
   const suspects = new Set(sizes);
@@ -34,7 +34,9 @@ async function findSuspects(heap: Heap, cycle: Cycle, sizes: readonly number[]):
       seen.add(address);
     });
   }
-  return [...suspects].filter((_, i) => i === 0 || i === suspects.size - 1);
+  const left = [...suspects];
+  const chosen = [left[0], left.findLast((size) => size <= KiB), left.at(-1)];
+  return left.filter((size) => chosen.includes(size));
 }
 
 /** Says whether it warned. */

@@ -97,7 +97,7 @@ const THREADS_IN_A_SPELL = 200;
 
 function lifeEdges(): Step[][] {
   const both = (action: 'malloc' | 'free', threadStage?: number): Step[] =>
-    [64, 3000].map((size, index) => ({ action, size, slot: 4 * index, count: 4, threadStage }));
+    [64, 1000, 3000].map((size, index) => ({ action, size, slot: 4 * index, count: 4, threadStage }));
   const churn = (stage: number): Step[] => [...both('malloc', stage), ...both('free', stage)];
   return [
     [...both('malloc', 0), ...both('free', 1)],

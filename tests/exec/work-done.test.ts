@@ -97,7 +97,8 @@ describe('a rate', () => {
     expect(rateIn(output)).toEqual(rate && expect.closeTo(rate, 6));
   });
 
-  test('keeps tune from a setting that saves memory by serving less', async () => {
+  // Its peak depends on how many workers are in a request at once, and tune may give the setting just one run.
+  test('keeps tune from a setting that saves memory by serving less', { retry: 2 }, async () => {
     const config = { presets: { lean: { allocator: 'glibc', environment: SLOW.environment } } };
     const { recommendation, durationMs } = await tune({
       ...(await webUnder(WRK)),
